@@ -1,0 +1,1 @@
+"""Streaming F0 tracking."""

@@ -1,0 +1,1 @@
+"""Plain functions and Numba kernels over arrays. Knows no nodes."""

@@ -1,0 +1,56 @@
+"""The errors and warnings that users see. Each message is one line: what, why, and the remedy."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class PitchgraphError(Exception):
+    """Anything that pitchgraph refuses or cannot do."""
+
+    exit_status = 1
+
+
+class GraphError(PitchgraphError, ValueError):
+    """A wrong call, graph or setting."""
+
+    exit_status = 2
+
+
+class InputError(PitchgraphError):
+    """An input could not be read."""
+
+
+class OutputError(PitchgraphError):
+    """An output could not be written."""
+
+
+class PitchgraphWarning(UserWarning):
+    """The run goes on, but its result may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PitchgraphWarning, stacklevel=2)
+
+
+def install_hint(extra: str) -> str:
+    return f"run pip install \".[{extra}]\" in pitchgraph's source folder"
+
+
+def require(module: str, extra: str) -> Any:
+    """Import a package that belongs to an extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise PitchgraphError(f"this needs {package}, from the '{extra}' extra: {install_hint(extra)}") from error
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """The end of a message about a misspelt name: the nearest valid one, or else all of them."""
+    names = sorted(valid)
+    if nearest := difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5):
+        return f"did you mean '{nearest[0]}'?"
+    return f"choose from {', '.join(names)}" if names else "there are none to choose from"

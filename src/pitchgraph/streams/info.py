@@ -1,0 +1,57 @@
+"""What is known of a stream before it flows, and the arithmetic of its grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pitchgraph.streams.chunk import Floats
+
+
+def exact(seconds: float) -> Fraction:
+    """The ratio that a hop stands for, so that 0.01 is 1/100 and 256/22050 does not drift."""
+    return Fraction(seconds).limit_denominator(10**7)
+
+
+def frame_count(duration: Fraction, hop: Fraction) -> int:
+    """Frame i exists if i * hop <= duration; no samples have no frames."""
+    return duration // hop + 1 if duration else 0
+
+
+def sample_count(duration: Fraction, rate: int) -> int:
+    return math.ceil(duration * rate)
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """Item i of a stream describes the instant i * step."""
+
+    step: Fraction
+    fmin: float = 0.0
+    """With `fmax`: the range of F0 in Hz for tracks and candidates, of the ratio for contours and warp maps."""
+    fmax: float = 0.0
+    clock: str = ""
+    """The warp node in whose time the stream runs; empty for the input's own time."""
+    stretch: float = 1.0
+    """The most seconds of input that one second on this clock can take."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever else the readers of a stream type need, such as a coder's frame length."""
+
+    @property
+    def rate(self) -> int:
+        """Samples a second, for audio."""
+        return round(1 / self.step)
+
+    @property
+    def hop(self) -> float:
+        return float(self.step)
+
+    def times(self, start: int, stop: int) -> Floats:
+        return np.arange(start, stop, dtype=np.float64) * self.step.numerator / self.step.denominator
+
+    def but(self, **changes: Any) -> "StreamInfo":
+        """A stream on the same clock that differs in the given fields."""
+        return replace(self, **changes)
