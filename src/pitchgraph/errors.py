@@ -36,7 +36,7 @@ def warn(message: str) -> None:
 
 
 def install_hint(extra: str) -> str:
-    return f"run pip install \".[{extra}]\" in pitchgraph's source folder"
+    return f'run pip install ".[{extra}]" in pitchgraph\'s source folder'
 
 
 def require(module: str, extra: str) -> Any:

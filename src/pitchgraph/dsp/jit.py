@@ -1,9 +1,11 @@
 """The one way in which kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -12,9 +14,29 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the machine code on disk where that is possible."""
+    """Compile on first use, without the GIL, and keep the machine code on disk where that is possible.
+
+    The cache notices a change in a kernel's own file only: after editing one that others call, delete the *.nbi files.
+    """
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no writable folder for its cache
         return cast(Function, numba.njit(**options)(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once. Loading a kernel from the cache raises no event."""
+
+    _given = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self._given and happening.data["dispatcher"].py_func.__module__.startswith("pitchgraph."):
+            self._given = True
+            logging.getLogger("pitchgraph").info("compiling for this processor; later runs start faster")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,90 @@
+"""A checked graph, flattened to plain nodes in running order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pitchgraph.engine.node import Inlet, Source
+from pitchgraph.engine.parameters import INPUT_FILE, Parameters
+from pitchgraph.engine.registry import NodeType
+from pitchgraph.files.yaml import Place
+from pitchgraph.streams import Chunk
+
+
+class Wire(NamedTuple):
+    """An output port of a node."""
+
+    node: str
+    port: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """One node of a plan. A node inside a composite or a nested graph is named `outer/inner`."""
+
+    name: str
+    type_name: str
+    type: NodeType
+    params: Parameters
+    wires: Mapping[str, Wire]
+    place: Place
+
+    @property
+    def takes_input(self) -> bool:
+        """Whether this source reads the run's INPUT."""
+        return issubclass(self.type, Source) and getattr(self.params, "path", "") is None
+
+    @property
+    def takes_audio(self) -> bool:
+        return self.takes_input and issubclass(self.type, Inlet)
+
+    @property
+    def is_output(self) -> bool:
+        return not self.type.outputs
+
+    @property
+    def reads(self) -> list[Path]:
+        fields = self.type.parameters.model_fields
+        return [value for key, value in self.params if INPUT_FILE in fields[key].metadata and value]
+
+    @property
+    def writes(self) -> Path | None:
+        path = getattr(self.params, "path", None) if self.is_output else None
+        return None if path is None else Path(path)
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    steps: Mapping[str, Step]
+    result: Wire | None
+    files: tuple[Path, ...]
+    """The graph files that it was read from."""
+
+    @property
+    def takes_input(self) -> bool:
+        return any(step.takes_input for step in self.steps.values())
+
+    @property
+    def takes_audio(self) -> bool:
+        return any(step.takes_audio for step in self.steps.values())
+
+    @property
+    def has_outputs(self) -> bool:
+        return any(step.is_output for step in self.steps.values())
+
+    @property
+    def result_kind(self) -> type[Chunk] | None:
+        return None if self.result is None else self.steps[self.result.node].type.outputs[self.result.port].kind
+
+    def reading(self, path: Path) -> "Plan":
+        """The same plan with its open sources reading this file."""
+        steps = {
+            name: replace(step, params=step.params.model_copy(update={"path": path})) if step.takes_input else step
+            for name, step in self.steps.items()
+        }
+        return replace(self, steps=steps)
+
+    def without_outputs(self) -> "Plan":
+        return replace(self, steps={name: step for name, step in self.steps.items() if not step.is_output})

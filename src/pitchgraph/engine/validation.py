@@ -1,0 +1,57 @@
+"""Checks one node's keys against its declaration, and words the complaint."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pitchgraph.engine.parameters import INPUT_FILE, Parameters
+from pitchgraph.engine.registry import NodeType
+from pitchgraph.errors import suggest
+from pitchgraph.files.yaml import Place, Section
+
+
+def checked_parameters(node_type: NodeType, written: Section, name: str, place: Place) -> Parameters:
+    fields = node_type.parameters.model_fields
+    values = {}
+    for key, value in written.items():
+        where = written.place_of(key)
+        if key in fields:
+            beside_graph = INPUT_FILE in fields[key].metadata and isinstance(value, str) and value not in ("", "-")
+            values[key] = where.folder / value if beside_graph and where.folder else value
+        elif key not in node_type.inputs:
+            hint = suggest(key, [*fields, *node_type.inputs])
+            if key.isdecimal():
+                hint = "write decimals with a point, not a comma"
+            raise where.error(f"node '{name}': unknown parameter or port {key!r}; {hint}")
+    try:
+        params = node_type.parameters.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        where = written.place_of(key) if key in written else place
+        raise where.error(f"node '{name}': {_complaint(node_type, key, problem)}") from error
+    for key, value in params:
+        if isinstance(value, Path) and ("\0" in str(value) or not value.name):
+            raise written.place_of(key).error(f"node '{name}': {key} is not a file name; give one")
+    return params
+
+
+def check_connected(node_type: NodeType, connected: frozenset[str], name: str, place: Place) -> None:
+    for port_name, port in node_type.inputs.items():
+        if not port.optional and port_name not in connected:
+            remedy = f"add '{port_name}: NODE' with a node that gives {port.kind.kind}"
+            raise place.error(f"node '{name}': input '{port_name}' is not connected; {remedy}")
+    if node_type.one_of and len(connected.intersection(node_type.one_of)) != 1:
+        raise place.error(f"node '{name}': connect exactly one of the inputs {' and '.join(node_type.one_of)}")
+
+
+def _complaint(node_type: NodeType, key: str, problem: Any) -> str:
+    reason = str(problem["msg"]).removeprefix("Value error, ").replace("Input should", "it must")
+    if not key:
+        return reason
+    field = node_type.parameters.model_fields[key]
+    if problem["type"] == "missing":
+        return f"parameter '{key}' is missing; add it ({field.description})"
+    unit = field.json_schema_extra.get("unit") if isinstance(field.json_schema_extra, dict) else None
+    return f"{key} is {problem['input']!r:.60}, but {reason}" + (f" ({unit})" if unit else "")

@@ -1,0 +1,8 @@
+"""What another package needs to add a node type. See docs/extending.md."""
+
+from pitchgraph.engine.buffer import Reader
+from pitchgraph.engine.node import Node, Port
+from pitchgraph.engine.parameters import Parameters, setting
+from pitchgraph.streams import Audio, Candidates, Slope, StreamInfo, Track
+
+__all__ = ["Audio", "Candidates", "Node", "Parameters", "Port", "Reader", "Slope", "StreamInfo", "Track", "setting"]

@@ -1,0 +1,45 @@
+"""Reads text files however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from pitchgraph.errors import InputError
+
+UNDECODABLE = "\ufffd"
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def os_reason(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
+
+
+def read_text(path: Path, *, max_bytes: int) -> str:
+    """The file with plain line ends. Bytes of a legacy code page, whose meaning is a guess, become UNDECODABLE."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: not a valid file name; check the path") from error
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes; check that this is the right file")
+    text = data.decode(_encoding(data), errors="replace")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:512]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"

@@ -1,0 +1,96 @@
+"""Cuts an audio stream into frames that are centred on i * hop, at the rate that a node wants to work at."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from pitchgraph.dsp.levels import levels_db
+from pitchgraph.dsp.resampling import Resampler
+from pitchgraph.engine.buffer import Reader
+from pitchgraph.streams import Audio, Floats, Indices, Samples, frame_count
+
+
+class Frames(NamedTuple):
+    """Frame i spans `samples[centres[i] - before : centres[i] + after + 1]`."""
+
+    samples: Samples
+    centres: Indices
+    time: Floats
+    origin: int
+    """The number in the stream, at the framer's rate, of `samples[0]`."""
+
+
+class Framer:
+    """Beyond its ends the stream's first and last samples are held, so that a DC offset makes no step.
+
+    `before` and `after` count samples at `rate`, which is the input's unless given. The resampler is -6 dB at `cutoff`
+    and reaches `zeros / (2 * cutoff)` seconds to each side.
+    """
+
+    def __init__(
+        self,
+        audio: Reader[Audio],
+        hop: Fraction,
+        before: int,
+        after: int,
+        *,
+        rate: int | None = None,
+        cutoff: float = math.inf,
+        zeros: int = 6,
+    ) -> None:
+        self._audio, self._before, self._after = audio, before, after
+        self.info = audio.info.but(step=hop, details={})
+        self.rate = rate or audio.info.rate
+        self.done = 0
+        """How many frames have been taken."""
+        self._samples_per_hop = hop * self.rate
+        self._resampler = None
+        self.lookahead = (after + 1.5) / self.rate
+        if self.rate != audio.info.rate or cutoff < math.inf:
+            cutoff = min(cutoff, 0.42 * min(self.rate, audio.info.rate))
+            self._resampler = Resampler(audio.info.rate, self.rate, cutoff, zeros)
+            self.lookahead += (self._resampler.reach + 1) / audio.info.rate
+
+    @property
+    def ready(self) -> int:
+        """How many frames, from the first, the audio so far completes."""
+        if self._audio.closed:
+            return frame_count(self._audio.duration, self.info.step)
+        available = self._resampler.available(self._audio.end) if self._resampler else self._audio.end
+        # Half a sample is kept in hand for the rounding of a centre.
+        room = (2 * (available - 1 - self._after) - 1) * self._samples_per_hop.denominator
+        return max(room // (2 * self._samples_per_hop.numerator) + 1, 0)
+
+    def take(self, stop: int | None = None) -> Frames | None:
+        """The frames that are new, up to `stop` if given; None if there are none."""
+        stop = self.ready if stop is None else min(stop, self.ready)
+        frames = None
+        if stop > self.done:
+            time = self.info.times(self.done, stop)
+            centres = np.rint(time * self.rate).astype(np.int64)
+            origin = int(centres[0]) - self._before
+            frames = Frames(self._read(origin, int(centres[-1]) + self._after + 1), centres - origin, time, origin)
+            self.done = stop
+        needed = self.done * self._samples_per_hop.numerator // self._samples_per_hop.denominator - self._before - 1
+        self._audio.release(self._resampler.span(needed, needed + 1)[0] if self._resampler else needed)
+        return frames
+
+    def _read(self, start: int, stop: int) -> Samples:
+        if self._resampler is None:
+            return self._audio.held(start, stop).samples
+        return self._resampler(self._audio.held(*self._resampler.span(start, stop)).samples, start, stop)
+
+
+class LevelMeter(Framer):
+    """The level of audio, in dB relative to full scale, on the frames of a track."""
+
+    def __init__(self, audio: Reader[Audio], hop: Fraction, window: float) -> None:
+        self._half = max(round(window * audio.info.rate / 2), 1)
+        super().__init__(audio, hop, self._half, self._half)
+
+    def levels(self, stop: int) -> Floats:
+        """The levels that are new, up to frame `stop`."""
+        frames = self.take(stop)
+        return np.zeros(0) if frames is None else levels_db(frames.samples, frames.centres, self._half)

@@ -1,0 +1,57 @@
+"""Parameters that many nodes have in common, and the limits on them."""
+
+import math
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from pitchgraph.engine.parameters import Parameters, setting
+from pitchgraph.errors import GraphError
+from pitchgraph.streams import StreamInfo
+
+MIN_RATE, MAX_RATE = 1000, 768_000
+MIN_F0, MAX_F0 = 10, 8000
+
+
+def hop_setting(default: float | None = 0.01, help: str = "Time between frames.") -> Any:
+    return setting(default, help, unit="s", ge=1 / MAX_RATE, le=10)
+
+
+def rate_setting(default: Any, help: str) -> Any:
+    return setting(default, help, unit="Hz", ge=MIN_RATE, le=MAX_RATE)
+
+
+def fmin_setting(default: float | None = 50, help: str = "Lowest F0.") -> Any:
+    return setting(default, help, unit="Hz", ge=MIN_F0, le=MAX_F0)
+
+
+def fmax_setting(default: float | None = 1100, help: str = "Highest F0.") -> Any:
+    return setting(default, help, unit="Hz", ge=MIN_F0, le=MAX_F0)
+
+
+def check_order(fmin: float, fmax: float) -> None:
+    if fmin >= fmax:
+        raise GraphError(f"fmin ({fmin:g} Hz) is not below fmax ({fmax:g} Hz); lower fmin or raise fmax")
+
+
+class RangeParameters(Parameters):
+    """What every estimator takes."""
+
+    fmin: float = fmin_setting()
+    fmax: float = fmax_setting()
+    hop: float = hop_setting()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        check_order(self.fmin, self.fmax)
+        return self
+
+
+def check_below_nyquist(name: str, frequency: float, audio: StreamInfo) -> None:
+    if frequency >= audio.rate / 2:
+        raise GraphError(f"{name} ({frequency:g} Hz) is not below half the sample rate of {audio.rate} Hz; lower it")
+
+
+def working_rate(lowest: float) -> int:
+    """The next rate at which any hop in whole milliseconds is a whole number of samples."""
+    return 1000 * math.ceil(lowest / 1000)

@@ -1,0 +1,1 @@
+"""Nodes that measure pitch, and the decoder of their candidates."""

@@ -1,0 +1,1 @@
+"""Nodes that change a stream and keep its type."""

@@ -1,0 +1,28 @@
+from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
+from pitchgraph.engine.parameters import Parameters
+from pitchgraph.nodes._regridding import Regridder
+from pitchgraph.nodes._settings import hop_setting
+from pitchgraph.streams import Track, exact
+
+
+class RegridParameters(Parameters):
+    hop: float = hop_setting()
+
+
+class Regrid(Node[RegridParameters]):
+    """Puts a track on another hop: linear between voiced neighbours within three semitones, else the nearest frame."""
+
+    inputs = {"pitch": Port(Track)}
+    outputs = {"pitch": Port(Track)}
+
+    def prepare(self, inputs: Inputs) -> Infos:
+        self._track = Regridder(inputs["pitch"], exact(self.params.hop))
+        self._done = 0
+        self.lookahead = self._track.lookahead
+        return {"pitch": self._track.info}
+
+    def process(self) -> Outputs:
+        start, self._done = self._done, self._track.ready
+        track = self._track.read(start, self._done)
+        self._track.release(self._done)
+        return {"pitch": track}

@@ -1,0 +1,1 @@
+"""Nodes that write files and send messages."""

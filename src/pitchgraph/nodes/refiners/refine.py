@@ -1,0 +1,69 @@
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, WithJsonSchema
+
+from pitchgraph.engine.node import Composite, Expansion, Port
+from pitchgraph.engine.parameters import setting
+from pitchgraph.nodes._settings import rate_setting
+from pitchgraph.nodes.warpers._reference import reference_within
+from pitchgraph.nodes.warpers.unwarp import CombineParameters
+from pitchgraph.nodes.warpers.warp_contour import ContourParameters
+from pitchgraph.streams import Audio, Track
+
+
+def _as_node(value: Any) -> Mapping[str, Any]:
+    """Passes a mapping on as it is, so that its keys keep their lines."""
+    if isinstance(value, str):
+        return {"type": value}
+    if not isinstance(value, Mapping) or "audio" in value:
+        raise ValueError("it must be a node without its audio input, such as {type: yin}")
+    return value
+
+
+class RefineParameters(CombineParameters, ContourParameters):
+    estimator: Annotated[Any, PlainValidator(_as_node), WithJsonSchema({"type": ["object", "string"]})] = setting(
+        {"type": "yin"}, "Any node or graph from audio to a track. It hears a pitch near `reference`."
+    )
+    iterations: int = setting(1, "How often to warp and estimate.", ge=1, le=20)
+    rate: int | None = rate_setting(None, "Sample rate of the warped audio; unset, the input's.")
+
+
+class Refine(Composite[RefineParameters]):
+    """Refines any track by time warping: `warp_contour`, `warp`, an estimator and `unwarp`, once for each iteration.
+
+    Each iteration warps the original audio along the contour that the last one gave.
+    Stöter, Werner, Bayer and Edler, "Refining fundamental frequency estimates using time warping", 2015.
+    """
+
+    inputs = {
+        "audio": Port(Audio),
+        "pitch": Port(Track, "The first estimate, which keeps the say on voicing."),
+        "contour": Port(Track, "Another track for the first warp, such as the paper's oracle.", optional=True),
+    }
+    outputs = {"pitch": Port(Track), "warped": Port(Audio, "The audio that the last iteration measured.")}
+
+    @classmethod
+    def expand(cls, params: RefineParameters, connected: frozenset[str]) -> Expansion:
+        contour = params.model_dump(include=set(ContourParameters.model_fields))
+        contour["reference"] = params.reference or _reference_for(params.estimator)
+        combine = params.model_dump(include=set(CombineParameters.model_fields))
+        estimate, guide = "pitch", "contour" if "contour" in connected else "pitch"
+        nodes: dict[str, Mapping[str, Any]] = {}
+        for n in range(1, params.iterations + 1):
+            nodes[f"contour{n}"] = {"type": "warp_contour", "pitch": guide, **contour}
+            nodes[f"warp{n}"] = {"type": "warp", "audio": "audio", "contour": f"contour{n}", "rate": params.rate}
+            nodes[f"estimator{n}"] = cls.wired(params.estimator, audio=f"warp{n}")
+            wires = {"pitch": f"estimator{n}", "map": f"warp{n}.map", "grid": estimate}
+            nodes[f"unwarp{n}"] = {"type": "unwarp", **wires, **combine}
+            estimate = guide = f"unwarp{n}"
+        return Expansion(nodes, {"pitch": estimate, "warped": f"warp{params.iterations}"})
+
+
+def _reference_for(estimator: Mapping[str, Any]) -> float | None:
+    """A pitch that the estimator can hear. A range that is wrong is left for the estimator to refuse."""
+    try:
+        fmin, fmax = float(estimator.get("fmin", 50)), float(estimator.get("fmax", 1100))
+    except (TypeError, ValueError):
+        return None
+    return reference_within(fmin, fmax) if 10 <= fmin < fmax <= 8000 else None

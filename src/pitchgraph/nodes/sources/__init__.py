@@ -1,0 +1,1 @@
+"""Nodes that bring streams into a graph."""

@@ -1,0 +1,65 @@
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pitchgraph.engine.node import Infos, Inlet, Inputs, Outputs, Port
+from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.errors import InputError
+from pitchgraph.files.audio import AudioFile
+from pitchgraph.nodes._settings import MAX_RATE, MIN_RATE
+from pitchgraph.nodes.sources._mono import MAX_CHANNELS, Mono
+from pitchgraph.streams import Audio, StreamInfo, sample_count
+
+
+class AudioInParameters(Parameters):
+    path: InputPath = setting(None, "An audio file; unset, the run's input.")
+    channel: int | None = setting(None, "The channel, counted from 1; unset, the mean of all.", ge=1, le=MAX_CHANNELS)
+
+
+class AudioIn(Inlet[AudioInParameters]):
+    """Audio from the run's input (a file, standard input, an array or a device) or from a file of its own."""
+
+    outputs = {"audio": Port(Audio)}
+    _file: AudioFile | None = None
+
+    def connect(self, rate: int, label: str) -> None:
+        if not MIN_RATE <= rate <= MAX_RATE:
+            raise InputError(f"{label}: the sample rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE}; resample it")
+        self._rate, self._mono = rate, Mono(self.params.channel, label, self.name)
+
+    def prepare(self, inputs: Inputs) -> Infos:
+        if self.params.path is not None:
+            header = AudioFile(self.params.path)
+            header.close()
+            self.connect(header.rate, header.label)
+        self._unsent, self._sent = Audio.empty(), 0
+        return {"audio": StreamInfo(Fraction(1, self._rate))}
+
+    def feed(self, block: NDArray[Any]) -> Outputs:
+        return {"audio": Audio(self._mono(block))}
+
+    def reach(self, until: Fraction) -> Fraction:
+        assert self.params.path is not None
+        self._file = self._file or AudioFile(self.params.path)
+        while (missing := sample_count(until, self._rate) - self._sent - len(self._unsent)) > 0:
+            if not len(block := self._file.read(missing)):
+                break
+            self._unsent = Audio.join([self._unsent, Audio(self._mono(block))])
+        return min(until, Fraction(self._sent + len(self._unsent), self._rate))
+
+    def produce(self, until: Fraction) -> Outputs:
+        self.reach(until)
+        count = sample_count(until, self._rate) - self._sent
+        samples, self._unsent = self._unsent.samples[:count], self._unsent[count:]
+        self._sent += count
+        return {"audio": Audio(np.pad(samples, (0, count - len(samples))))}
+
+    def flush(self) -> Outputs:
+        self._mono.report()
+        return {}
+
+    def close(self, keep: bool) -> None:
+        if self._file is not None:
+            self._file.close()

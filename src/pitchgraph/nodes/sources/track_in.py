@@ -1,0 +1,55 @@
+from fractions import Fraction
+
+import numpy as np
+
+from pitchgraph.dsp.tracks import track_at
+from pitchgraph.engine.node import Infos, Inputs, Outputs, Port, Source
+from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.files.tracks import read_track
+from pitchgraph.nodes._settings import check_order, fmax_setting, fmin_setting, hop_setting
+from pitchgraph.streams import StreamInfo, Track, exact, frame_count
+
+
+class TrackInParameters(Parameters):
+    path: InputPath = setting(None, "A track file; unset, the run's input.")
+    hop: float = hop_setting(help="The file is interpolated onto frames this far apart.")
+    fmin: float = fmin_setting(30, "Rows below this are unvoiced.")
+    fmax: float = fmax_setting(4200, "Rows above this are unvoiced.")
+    offset: float = setting(0, "Added to the file's times.", unit="s", ge=-86400, le=86400)
+
+
+class TrackIn(Source[TrackInParameters]):
+    """A track from a file, such as another tool's. Where the file has no rows, it is unvoiced."""
+
+    outputs = {"pitch": Port(Track)}
+
+    def prepare(self, inputs: Inputs) -> Infos:
+        params = self.params
+        check_order(params.fmin, params.fmax)
+        rows = Track.empty() if params.path is None else read_track(params.path)
+        inside = (rows.guess >= params.fmin) & (rows.guess <= params.fmax)
+        self._rows = Track(rows.time + params.offset, rows.f0 * inside, rows.confidence, rows.guess * inside)
+        self._spacing = float(np.median(np.diff(rows.time))) if len(rows) > 1 else params.hop
+        self._info = StreamInfo(exact(params.hop), params.fmin, params.fmax)
+        self._done = 0
+        return {"pitch": self._info}
+
+    def reach(self, until: Fraction) -> Fraction:
+        return min(
+            until, max(exact(float(self._rows.time[-1])), self._info.step / 2) if len(self._rows) else Fraction(0)
+        )
+
+    def produce(self, until: Fraction) -> Outputs:
+        start, self._done = self._done, frame_count(until, self._info.step)
+        time, rows = self._info.times(start, self._done), self._rows
+        if not len(rows):
+            return {"pitch": Track(time, *np.zeros((3, len(time))))}
+        left = np.clip(np.searchsorted(rows.time, time, "right") - 1, 0, len(rows) - 1)
+        right = np.minimum(left + 1, len(rows) - 1)
+        since, gap = time - rows.time[left], rows.time[right] - rows.time[left]
+        part = np.clip(since / np.where(gap > 0, gap, np.inf), 0, 1)
+        # Some tools leave unvoiced rows out: a wider gap than usual is a pause, not a glide.
+        joined = (gap > 0) & (gap < 1.5 * self._spacing) & (since >= 0)
+        covered = joined | (np.minimum(np.abs(since), np.abs(gap - since)) <= self._spacing / 2 + 1e-9)
+        track = track_at(rows, left + np.where(joined, part, np.round(part)), time)
+        return {"pitch": Track(time, track.f0 * covered, track.confidence * covered, track.guess * covered)}

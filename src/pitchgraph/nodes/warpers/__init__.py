@@ -1,0 +1,1 @@
+"""Nodes that lead into warped time and out of it."""

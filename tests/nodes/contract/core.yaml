@@ -1,0 +1,32 @@
+# What the contract test needs to wire a node; it reads every YAML file in this folder.
+# `feeds` names a node for each stream type, and `nodes` defines them. Only those that a case uses are run.
+# `cases` gives a type's settings, one mapping a case. A type that needs none has no entry.
+# In a value, {folder} is a scratch folder that holds voice.wav and voice.txt.
+feeds:
+  audio: audio
+  track: first
+  table: first
+  candidates: first.candidates
+  contour: contour
+  map: flat.map
+nodes:
+  audio: {type: audio_in}
+  first: {type: yin, audio: audio, fmin: 80, fmax: 500}
+  contour: {type: warp_contour, pitch: first}
+  flat: {type: warp, audio: audio, contour: contour}
+  second: {type: yin, audio: flat, fmin: 100, fmax: 400}
+cases:
+  audio_in: [{}, {path: "{folder}/voice.wav"}]
+  track_in: [{path: "{folder}/voice.txt", hop: 0.007}]
+  tone: [{vibrato: 50, slope: 1, duration: 0.4}]
+  resample: [{rate: 8000}, {rate: 44100}]
+  regrid: [{hop: 0.003}, {hop: 0.025}, {hop: 0.02}]
+  yin: [{}, {hop: 0.0073, fmin: 100}, {hop: 0.3}]
+  warp_contour: [{}, {smoothing: 0.06, max_gap: 0.2, interpolation: linear}]
+  warp: [{}, {rate: 4000}]
+  unwarp:
+    - {pitch: second, grid: first}
+    - {pitch: second, hop: 0.004}
+    - {pitch: second, grid: first, hop: 0.0013, combine: add}
+  refine: [{}, {iterations: 2, contour: first, estimator: {graph: yin}}]
+  plot_out: [{audio: audio}]
