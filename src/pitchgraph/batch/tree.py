@@ -1,0 +1,60 @@
+"""Finds the files of a batch, and the place of each in the mirrored tree."""
+
+import os
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from pitchgraph.errors import warn
+from pitchgraph.files.text import os_reason
+
+AUDIO_SUFFIXES = (
+    *(".wav", ".flac", ".aiff", ".aif", ".aifc", ".rf64", ".w64", ".caf", ".au", ".snd", ".sph", ".nist"),
+    *(".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".wma", ".mp4", ".mov", ".mkv", ".webm", ".avi"),
+)
+TRACK_SUFFIXES = (".npz", ".csv", ".tsv", ".txt", ".jsonl", ".pitchtier")
+
+
+def walk(folder: Path, *, avoid: Path | None = None) -> Iterator[Path]:
+    """The files below a folder in a fixed order, without hidden ones. Links are followed, each folder once."""
+    seen = {os.path.realpath(folder)} | ({os.path.realpath(avoid)} if avoid else set())
+    for parent, folders, files in os.walk(folder, onerror=_warn_unreadable, followlinks=True):
+        fresh = []
+        for name in sorted(name for name in folders if not name.startswith(".")):
+            if (real := os.path.realpath(Path(parent, name))) not in seen:
+                seen.add(real)
+                fresh.append(name)
+        folders[:] = fresh
+        yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+
+
+def _warn_unreadable(error: OSError) -> None:
+    warn(f"{error.filename}: {os_reason(error)}; the folder is left out")
+
+
+def absolute(path: Path) -> Path:
+    """Without `..`, but with the links that the user named."""
+    return Path(os.path.realpath(path) if ".." in path.parts else path.absolute())
+
+
+def mirror(sources: Sequence[Path], suffixes: Collection[str], out_dir: Path) -> dict[Path, Path]:
+    """Each input file, with its path below the deepest folder that holds all the sources.
+
+    That path has lost its extension, unless two files would then share it.
+    """
+    files: dict[Path, Path] = {}
+    tops = []
+    for source in sources:
+        is_folder = os.path.isdir(source)  # noqa: PTH112 (Path.is_dir raises on an overlong name)
+        tops.append(absolute(source) if is_folder else absolute(source).parent)
+        inside = (path for path in walk(source, avoid=out_dir) if path.suffix.lower() in suffixes)
+        for path in inside if is_folder else [source]:
+            files.setdefault(tops[-1] / path.relative_to(source) if is_folder else absolute(source), path)
+    root = os.path.commonpath(tops)
+    whole = {path: full.relative_to(root) for full, path in files.items()}
+    # Compared without case, as some file systems do.
+    uses = Counter(str(form).casefold() for name in whole.values() for form in {name, name.with_suffix("")})
+    return {
+        path: name if uses[str(name.with_suffix("")).casefold()] > 1 else name.with_suffix("")
+        for path, name in whole.items()
+    }

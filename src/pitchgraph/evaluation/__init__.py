@@ -1,0 +1,1 @@
+"""Scores trackers against reference F0."""
