@@ -9,20 +9,11 @@ _RANGE_SLACK = 1.005  # a tone at the very edge of the range may be measured jus
 
 
 @kernel
-def normalise(difference: Floats, out: Floats) -> None:
-    """YIN's equation 8 and TPTA's equation 6: each lag over the mean of the lags up to it."""
-    out[0] = 1.0
-    total = 0.0
-    for lag in range(1, len(difference)):
-        total += difference[lag]
-        out[lag] = difference[lag] * lag / total if total > 0 else 1.0
-
-
-@kernel
 def find_dips(difference: Floats, shortest: float, longest: float, lags: Floats, depths: Floats) -> int:
     """Store the sub-sample lag and normalised depth of each local minimum in range, and return how many there are.
 
-    The parabola is fitted to the raw difference, since the normalisation would tilt it.
+    Depth is relative to the mean up to that lag (YIN's equation 8, TPTA's equation 6). The parabola is fitted to the
+    raw difference, since that normalisation would tilt it.
     """
     count = 0
     total = difference[1]

@@ -79,7 +79,7 @@ class _Builder:
         offered = dict(outer)
         for name in _running_order(nodes, inputs, scope.prefix):
             node, full_name, place = nodes[name], scope.prefix + name, nodes.place_of(name)
-            known = {**dict.fromkeys(nodes, {}), **offered}
+            known: dict[str, Ports] = {key: {} for key in nodes} | offered
             wires = {
                 port: _resolve(node[port], known, f"node '{full_name}', input '{port}'", node.place_of(port))
                 for port in inputs[name]

@@ -22,12 +22,39 @@ class Frames(NamedTuple):
     """The number in the stream, at the framer's rate, of `samples[0]`."""
 
 
-class Framer:
-    """Beyond its ends the stream's first and last samples are held, so that a DC offset makes no step.
+class Resampled:
+    """A view of an audio stream at `rate`, which is the input's unless given.
 
-    `before` and `after` count samples at `rate`, which is the input's unless given. The resampler is -6 dB at `cutoff`
-    and reaches `zeros / (2 * cutoff)` seconds to each side.
+    Beyond its ends the stream's first and last samples are held, so that a DC offset makes no step. The resampler is
+    -6 dB at `cutoff` and reaches `zeros / (2 * cutoff)` seconds to each side.
     """
+
+    def __init__(self, audio: Reader[Audio], rate: int | None, cutoff: float, zeros: int) -> None:
+        self._audio = audio
+        self.rate = rate or audio.info.rate
+        self._resampler = None
+        self.lookahead = 0.0
+        if self.rate != audio.info.rate or cutoff < math.inf:
+            cutoff = min(cutoff, 0.42 * min(self.rate, audio.info.rate))
+            self._resampler = Resampler(audio.info.rate, self.rate, cutoff, zeros)
+            self.lookahead = (self._resampler.reach + 1) / audio.info.rate
+
+    @property
+    def available(self) -> int:
+        """How many samples are final while the stream is open."""
+        return self._resampler.available(self._audio.end) if self._resampler else self._audio.end
+
+    def read(self, start: int, stop: int) -> Samples:
+        if self._resampler is None:
+            return self._audio.held(start, stop).samples
+        return self._resampler(self._audio.held(*self._resampler.span(start, stop)).samples, start, stop)
+
+    def release(self, before: int) -> None:
+        self._audio.release(self._resampler.span(before, before + 1)[0] if self._resampler else before)
+
+
+class Framer:
+    """Frames of a `Resampled` view; `before` and `after` count samples at its rate."""
 
     def __init__(
         self,
@@ -41,26 +68,21 @@ class Framer:
         zeros: int = 6,
     ) -> None:
         self._audio, self._before, self._after = audio, before, after
+        self._view = Resampled(audio, rate, cutoff, zeros)
         self.info = audio.info.but(step=hop, details={})
-        self.rate = rate or audio.info.rate
+        self.rate = self._view.rate
         self.done = 0
         """How many frames have been taken."""
         self._samples_per_hop = hop * self.rate
-        self._resampler = None
-        self.lookahead = (after + 1.5) / self.rate
-        if self.rate != audio.info.rate or cutoff < math.inf:
-            cutoff = min(cutoff, 0.42 * min(self.rate, audio.info.rate))
-            self._resampler = Resampler(audio.info.rate, self.rate, cutoff, zeros)
-            self.lookahead += (self._resampler.reach + 1) / audio.info.rate
+        self.lookahead = (after + 1.5) / self.rate + self._view.lookahead
 
     @property
     def ready(self) -> int:
         """How many frames, from the first, the audio so far completes."""
         if self._audio.closed:
             return frame_count(self._audio.duration, self.info.step)
-        available = self._resampler.available(self._audio.end) if self._resampler else self._audio.end
         # Half a sample is kept in hand for the rounding of a centre.
-        room = (2 * (available - 1 - self._after) - 1) * self._samples_per_hop.denominator
+        room = (2 * (self._view.available - 1 - self._after) - 1) * self._samples_per_hop.denominator
         return max(room // (2 * self._samples_per_hop.numerator) + 1, 0)
 
     def take(self, stop: int | None = None) -> Frames | None:
@@ -71,16 +93,11 @@ class Framer:
             time = self.info.times(self.done, stop)
             centres = np.rint(time * self.rate).astype(np.int64)
             origin = int(centres[0]) - self._before
-            frames = Frames(self._read(origin, int(centres[-1]) + self._after + 1), centres - origin, time, origin)
+            frames = Frames(self._view.read(origin, int(centres[-1]) + self._after + 1), centres - origin, time, origin)
             self.done = stop
-        needed = self.done * self._samples_per_hop.numerator // self._samples_per_hop.denominator - self._before - 1
-        self._audio.release(self._resampler.span(needed, needed + 1)[0] if self._resampler else needed)
+        next_centre = self.done * self._samples_per_hop.numerator // self._samples_per_hop.denominator
+        self._view.release(next_centre - self._before - 1)
         return frames
-
-    def _read(self, start: int, stop: int) -> Samples:
-        if self._resampler is None:
-            return self._audio.held(start, stop).samples
-        return self._resampler(self._audio.held(*self._resampler.span(start, stop)).samples, start, stop)
 
 
 class LevelMeter(Framer):

@@ -60,7 +60,7 @@ class Candidates(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Slope(Table):
-    """The change of pitch in octaves a second, and its integral: pitch relative to the start of the voiced stretch."""
+    """The change of pitch in octaves a second, and its integral: pitch relative to the end of the last pause."""
 
     kind: ClassVar[str] = "slope"
     time: Floats

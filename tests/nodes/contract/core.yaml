@@ -9,12 +9,15 @@ feeds:
   candidates: first.candidates
   contour: contour
   map: flat.map
+  slope: slope
 nodes:
   audio: {type: audio_in}
   first: {type: yin, audio: audio, fmin: 80, fmax: 500}
   contour: {type: warp_contour, pitch: first}
   flat: {type: warp, audio: audio, contour: contour}
   second: {type: yin, audio: flat, fmin: 100, fmax: 400}
+  other: {type: aac, audio: audio, hop: 0.004}
+  slope: {type: variation, audio: audio}
 cases:
   audio_in: [{}, {path: "{folder}/voice.wav"}]
   track_in: [{path: "{folder}/voice.txt", hop: 0.007}]
@@ -22,7 +25,7 @@ cases:
   resample: [{rate: 8000}, {rate: 44100}]
   regrid: [{hop: 0.003}, {hop: 0.025}, {hop: 0.02}]
   yin: [{}, {hop: 0.0073, fmin: 100}, {hop: 0.3}]
-  warp_contour: [{}, {smoothing: 0.06, max_gap: 0.2, interpolation: linear}]
+  warp_contour: [{}, {slope: slope}, {smoothing: 0.06, max_gap: 0.2, interpolation: linear}]
   warp: [{}, {rate: 4000}]
   unwarp:
     - {pitch: second, grid: first}
@@ -30,3 +33,7 @@ cases:
     - {pitch: second, grid: first, hop: 0.0013, combine: add}
   refine: [{}, {iterations: 2, contour: first, estimator: {graph: yin}}]
   plot_out: [{audio: audio}]
+  vowel: [{slope: 2, duration: 0.4, crescendo: 20}, {rate: 8000, vowel: i, duration: 0.4}]
+  viterbi: [{}, {lookahead: 0}, {lookahead: 60}]
+  aac: [{}, {detector: threshold, segment: 0.02, hop: 0.001}]
+  fuse: [{second: other, third: first}]

@@ -50,7 +50,7 @@ class Mono:
     def _scaled(self, block: NDArray[Any]) -> Samples:
         if block.dtype.kind in "iu":
             full_scale = 2.0 ** (8 * block.dtype.itemsize - 1)
-            return (block / full_scale - (block.dtype.kind == "u")).astype(np.float32, order="C")
+            return np.array(block / full_scale - (block.dtype.kind == "u"), np.float32, order="C")
         if not float(np.abs(block).max(initial=0)) <= _LOUDEST:
             block = np.where(np.abs(block.astype(np.float64)) <= _LOUDEST, block, 0)
             if not self._reported_damage:

@@ -51,5 +51,5 @@ class TrackIn(Source[TrackInParameters]):
         # Some tools leave unvoiced rows out: a wider gap than usual is a pause, not a glide.
         joined = (gap > 0) & (gap < 1.5 * self._spacing) & (since >= 0)
         covered = joined | (np.minimum(np.abs(since), np.abs(gap - since)) <= self._spacing / 2 + 1e-9)
-        track = track_at(rows, left + np.where(joined, part, np.round(part)), time)
+        track = track_at(rows, np.where(joined, left + part, left + np.round(part)), time)
         return {"pitch": Track(time, track.f0 * covered, track.confidence * covered, track.guess * covered)}

@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+
+from pitchgraph.dsp.levels import SILENCE_DB, falling_peak
+from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
+from pitchgraph.engine.parameters import Parameters, setting
+from pitchgraph.nodes._framing import LevelMeter
+from pitchgraph.streams import Audio, Candidates
+
+_WINDOW = 0.02  # seconds
+
+
+class LevelBiasParameters(Parameters):
+    range_db: float = setting(
+        12, "Frames within this of the recent peak are left as they are.", unit="dB", ge=0, le=200
+    )
+    cost_per_db: float = setting(
+        0.03, "How much cheaper it gets to be unvoiced, for each dB further down.", ge=0, le=100
+    )
+    recovery: float = setting(3, "How fast the recent peak is forgotten.", unit="dB/s", ge=0, le=1000)
+
+
+class LevelBias(Node[LevelBiasParameters]):
+    """Makes quiet frames lean to unvoiced, and leaves the decision to `viterbi`: a soft `gate` for candidates."""
+
+    inputs = {"candidates": Port(Candidates), "audio": Port(Audio)}
+    outputs = {"candidates": Port(Candidates)}
+
+    def prepare(self, inputs: Inputs) -> Infos:
+        self._candidates = inputs["candidates"]
+        self._meter = LevelMeter(inputs["audio"], self._candidates.info.step, _WINDOW)
+        self._peak = SILENCE_DB
+        self.lookahead = {"audio": self._meter.lookahead}
+        return {"candidates": self._candidates.info}
+
+    def process(self) -> Outputs:
+        params = self.params
+        if not len(levels := self._meter.levels(self._candidates.end)):
+            return {}
+        peaks = falling_peak(levels, params.recovery * self._candidates.info.hop, self._peak)
+        self._peak = float(peaks[-1])
+        frames = self._candidates.take(self._meter.done)
+        discount = params.cost_per_db * np.maximum(peaks - params.range_db - levels, 0)
+        return {"candidates": replace(frames, unvoiced_cost=frames.unvoiced_cost - discount)}
