@@ -70,8 +70,10 @@ def fda_pulses(path: Path) -> Reference:
     end = max((float(times.max()) for times, _ in cycles), default=0.0)
     if end > 86400:
         raise InputError(f"{path}: lasts more than a day; check that it is an FDA reference")
-    time = np.arange(math.floor(end / _FDA_HOP) + 1) * _FDA_HOP
-    return Reference(time, sum((np.interp(time, *cycle, left=0, right=0) for cycle in cycles), np.zeros(len(time))))
+    time, f0 = _evenly(np.zeros(math.floor(end / _FDA_HOP) + 1), hop=_FDA_HOP, offset=0)
+    for times, values in cycles:
+        f0 += np.interp(time, times, values, left=0, right=0)
+    return Reference(time, f0)
 
 
 def medleydb_stem(path: Path) -> Reference:

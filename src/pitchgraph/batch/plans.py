@@ -1,0 +1,87 @@
+"""Readies a plan for many files in other processes, and writes it down."""
+
+import hashlib
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pitchgraph import __version__
+from pitchgraph.api.graph import warm_up
+from pitchgraph.engine.document import VERSION
+from pitchgraph.engine.plan import Plan, Step, Wire
+from pitchgraph.engine.scheduler import Scheduler
+from pitchgraph.errors import GraphError, InputError
+from pitchgraph.files.text import os_reason
+
+_TRIAL_RATES = (16000, 48000, 192000, 8000)
+
+
+def with_params(step: Step, **changes: Any) -> Step:
+    return replace(step, params=step.params.model_copy(update=changes))
+
+
+def portable(plan: Plan) -> Plan:
+    """The same plan for a process with another working folder."""
+    steps = {}
+    for name, step in plan.steps.items():
+        paths = {key: value.absolute() for key, value in step.params if isinstance(value, Path) and value in step.reads}
+        steps[name] = with_params(step, **paths)
+    return replace(plan, steps=steps, files=tuple(path.absolute() for path in plan.files))
+
+
+def rehearse(plan: Plan, *, here: bool) -> None:
+    """Raise once what every file would. If the jobs run `here`, also import and compile once for all of them."""
+    refusals = []
+    for rate in _TRIAL_RATES:
+        try:
+            Scheduler(plan, rate)
+            break
+        except GraphError as error:
+            refusals.append(error)
+    else:
+        raise refusals[1]
+    if here:
+        scheduler = Scheduler(plan.without_outputs(), rate)
+        try:
+            scheduler.start()
+        finally:
+            scheduler.close(keep=False)
+        if plan.takes_audio:
+            warm_up(plan, rate)
+
+
+def resolved(plan: Plan) -> str:
+    """A graph file that runs as the plan does, with nothing nested and every parameter stated."""
+    names: dict[str, str] = {}
+    for name in plan.steps:
+        flat = name.replace("/", "-")
+        while flat in names.values():
+            flat += "_"
+        names[name] = flat
+
+    def address(wire: Wire) -> str:
+        return f"{names[wire.node]}.{wire.port}"
+
+    nodes = {}
+    for name, step in plan.steps.items():
+        params = {
+            key: f"${value}" if isinstance(value, str) and value.startswith("$") else value
+            for key, value in step.params.model_dump(mode="json").items()
+        }
+        nodes[names[name]] = {"type": step.type_name, **{p: address(w) for p, w in step.wires.items()}, **params}
+    graph = {"version": VERSION, "nodes": nodes, **({"result": address(plan.result)} if plan.result else {})}
+    header = f"# Graph {plan.name!a} as resolved by pitchgraph {__version__}.\n"
+    for path in dict.fromkeys(path for step in plan.steps.values() for path in step.reads):
+        header += f"# {path.name!a} has the SHA-256 {file_digest(path)}.\n"
+    return header + yaml.safe_dump(graph, sort_keys=False, default_flow_style=None, width=math.inf)
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error

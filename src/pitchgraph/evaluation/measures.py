@@ -1,0 +1,198 @@
+"""The measures, all taken at the reference's times. Each is a ratio of sums, so clips pool by adding their tallies."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pitchgraph.dsp.tracks import track_at
+from pitchgraph.errors import GraphError, suggest
+from pitchgraph.evaluation.references import Reference
+from pitchgraph.streams import Floats, Track
+
+GROSS_RATIO = 0.2
+GROSS_PERIOD = 0.000625
+"""Seconds: the RNN paper's ten samples at 16 kHz."""
+NEAR_CENTS = 50
+
+
+@dataclass
+class Tally:
+    frames: float = 0
+    voiced: float = 0
+    """In the reference."""
+    claimed: float = 0
+    """Voiced in the estimate."""
+    both: float = 0
+    fine: float = 0
+    """Voiced in both and within 20%; the sums of cents are over these."""
+    near: float = 0
+    cents: float = 0
+    cents_absolute: float = 0
+    cents_squared: float = 0
+    guessed: float = 0
+    """Voiced in the reference, with a guess within 20%."""
+    period_fine: float = 0
+    """Voiced in the reference, with a guess whose period is close; the sums of Hz are over these."""
+    hertz: float = 0
+    hertz_squared: float = 0
+    melody_frames: float = 0
+    pitch_hits: float = 0
+    chroma_hits: float = 0
+    cycles: float = 0
+    correlation: float = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+
+    @property
+    def voicing_errors(self) -> float:
+        return self.voiced + self.claimed - 2 * self.both
+
+
+class Measure(NamedTuple):
+    unit: str
+    meaning: str
+    of: Callable[[Tally], float]
+    """NaN where there are no frames to take it over."""
+    badness: Callable[[float], float] = abs
+
+
+def _mean(total: float, count: float) -> float:
+    return total / count if count else math.nan
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * _mean(part, whole)
+
+
+def _deviation(total: float, squares: float, count: float) -> float:
+    return math.sqrt(max(squares / count - (total / count) ** 2, 0)) if count else math.nan
+
+
+def _shortfall(value: float) -> float:
+    return -value
+
+
+MEASURES = {
+    "ffe": Measure(
+        "%",
+        "frames with a voicing error or a gross one",
+        lambda t: _percent(t.voicing_errors + t.both - t.fine, t.frames),
+    ),
+    "vde": Measure("%", "frames with a voicing error", lambda t: _percent(t.voicing_errors, t.frames)),
+    "gpe": Measure("%", "frames voiced in both that are over 20% off", lambda t: _percent(t.both - t.fine, t.both)),
+    "miss": Measure(
+        "%", "voiced frames whose guess is over 20% off", lambda t: _percent(t.voiced - t.guessed, t.voiced)
+    ),
+    "mfpe": Measure("cents", "mean absolute error without gross errors", lambda t: _mean(t.cents_absolute, t.fine)),
+    "fpe_mean": Measure("cents", "mean error without gross errors", lambda t: _mean(t.cents, t.fine)),
+    "fpe_std": Measure("cents", "deviation of that error", lambda t: _deviation(t.cents, t.cents_squared, t.fine)),
+    "period_gpe": Measure(
+        "%", "voiced frames whose guess is over 0.625 ms off", lambda t: _percent(t.voiced - t.period_fine, t.voiced)
+    ),
+    "period_fpe_mean": Measure("Hz", "mean error within 0.625 ms", lambda t: _mean(t.hertz, t.period_fine)),
+    "period_fpe_std": Measure(
+        "Hz", "deviation of the error within 0.625 ms", lambda t: _deviation(t.hertz, t.hertz_squared, t.period_fine)
+    ),
+    "rpa": Measure("%", "raw pitch accuracy", lambda t: _percent(t.pitch_hits, t.melody_frames), _shortfall),
+    "rca": Measure("%", "raw chroma accuracy", lambda t: _percent(t.chroma_hits, t.melody_frames), _shortfall),
+    "f1": Measure(
+        "%",
+        "F-score of voiced frames within 50 cents",
+        lambda t: _percent(2 * t.near, t.voiced + t.claimed),
+        _shortfall,
+    ),
+    "correlation": Measure(
+        "", "correlation of each pitch cycle with the next", lambda t: _mean(t.correlation, t.cycles), _shortfall
+    ),
+}
+USUAL = ("ffe", "vde", "gpe", "mfpe", "fpe_std", "rpa", "f1")
+
+
+def chosen(names: list[str]) -> list[str]:
+    for name in names:
+        if name not in (*MEASURES, "all"):
+            raise GraphError(f"--measure {name}: there is no such measure; {suggest(name, [*MEASURES, 'all'])}")
+    spelt_out = (measure for name in names for measure in (MEASURES if name == "all" else [name]))
+    return list(dict.fromkeys(spelt_out)) or list(USUAL)
+
+
+def tally(track: Track, reference: Reference) -> Tally:
+    """All but the correlation, which needs the audio."""
+    truth, estimate = reference.f0, at_times(track, reference.time)
+    voiced, fine = truth > 0, is_close(estimate.f0, truth)
+    cents = 1200 * np.log2(estimate.f0[fine] / truth[fine])
+    has_guess = voiced & (estimate.guess > 0)
+    guess, aim = estimate.guess[has_guess], truth[has_guess]
+    hertz = (guess - aim)[np.abs(1 / guess - 1 / aim) <= GROSS_PERIOD]
+    melody = _melody_errors(track, reference)
+    return Tally(
+        frames=len(truth),
+        voiced=int(voiced.sum()),
+        claimed=int(estimate.voiced.sum()),
+        both=int((voiced & estimate.voiced).sum()),
+        fine=len(cents),
+        near=int((np.abs(cents) <= NEAR_CENTS).sum()),
+        cents=float(cents.sum()),
+        cents_absolute=float(np.abs(cents).sum()),
+        cents_squared=float(np.square(cents).sum()),
+        guessed=int(is_close(guess, aim).sum()),
+        period_fine=len(hertz),
+        hertz=float(hertz.sum()),
+        hertz_squared=float(np.square(hertz).sum()),
+        melody_frames=len(melody),
+        pitch_hits=int((np.abs(melody) < NEAR_CENTS).sum()),
+        chroma_hits=int((np.abs((melody + 600) % 1200 - 600) < NEAR_CENTS).sum()),
+    )
+
+
+def is_close(estimate: Floats, truth: Floats) -> NDArray[np.bool_]:
+    """Voiced in both, and no gross error."""
+    return np.asarray((truth > 0) & (np.abs(estimate - truth) <= GROSS_RATIO * truth))
+
+
+def at_times(track: Track, time: Floats) -> Track:
+    """Some tools leave unvoiced rows out, so a track is unvoiced wherever it has no row within its usual spacing."""
+    if not len(track):
+        return Track(time, *np.zeros((3, len(time))))
+    points = np.interp(time, track.time, np.arange(len(track)))
+    found = track_at(track, points, time)
+    covered = _covered(track, time)
+    return Track(time, found.f0 * covered, found.confidence * covered, found.guess * covered)
+
+
+def _covered(track: Track, time: Floats) -> NDArray[np.bool_]:
+    if len(track) < 2:
+        return np.asarray(np.isclose(time, track.time[0]))
+    spacing = float(np.median(np.diff(track.time)))
+    after = np.searchsorted(track.time, time).clip(1, len(track) - 1)
+    distance = np.minimum(np.abs(track.time[after] - time), np.abs(track.time[after - 1] - time))
+    beyond = (time < track.time[0]) | (time > track.time[-1])
+    return np.asarray(distance <= np.where(beyond, 1.001, 0.75) * spacing)
+
+
+def _melody_errors(track: Track, reference: Reference) -> Floats:
+    """Cents from each voiced reference frame to the guess, or NaN, by MIREX's conventions as mir_eval has them.
+
+    Both series get a frame at time 0. The guess is linear in cents, and holds until the next frame if that has none.
+    """
+    time, truth = reference
+    if len(time) and time[0] > 0:
+        time, truth = np.r_[0, time], np.r_[truth[0], truth]
+    time, truth = np.round(time[truth > 0], 10), truth[truth > 0]
+    if not len(track):
+        return np.full(len(time), np.nan)
+    own = np.round(track.time, 10)
+    octaves = np.log2(np.where(track.guess > 0, track.guess, np.nan))
+    before = (np.searchsorted(own, time, "right") - 1).clip(0)
+    after = np.minimum(before + 1, len(own) - 1)
+    part = np.interp(time, own, np.arange(len(own))) - before
+    guess = octaves[before] + part * np.nan_to_num(octaves[after] - octaves[before])
+    present = _covered(track, np.maximum(time, own[0])) & (
+        (time <= own[-1]) | (time < np.round(reference.time[-1], 10))
+    )
+    return np.where(present, 1200 * (guess - np.log2(truth)), np.nan)
