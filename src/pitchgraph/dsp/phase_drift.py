@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.dsp.jit import kernel
+from pitchgraph.dsp.least_squares import normal_equations, solve
 from pitchgraph.streams import Floats, Samples
 
 FEWEST_PERIODS = 3
@@ -27,49 +28,6 @@ _SCRATCH_ROWS = 8
 
 
 @kernel
-def _solve(matrix: Floats, vector: Floats) -> Floats:
-    """For a small positive definite system, which it overwrites. Numba's own solver would load SciPy's LAPACK."""
-    size = len(vector)
-    for pivot in range(size):
-        for row in range(pivot + 1, size):
-            factor = matrix[row, pivot] / matrix[pivot, pivot]
-            vector[row] -= factor * vector[pivot]
-            for column in range(pivot, size):
-                matrix[row, column] -= factor * matrix[pivot, column]
-    for row in range(size - 1, -1, -1):
-        for column in range(row + 1, size):
-            vector[row] -= matrix[row, column] * vector[column]
-        vector[row] /= matrix[row, row]
-    return vector
-
-
-@kernel
-def _fit(u: Samples, weight: Samples, target: Samples, size: int) -> tuple[Floats, Floats]:
-    """The normal equations for a polynomial in u of up to four terms: sums of weight u^(p+q), and of target u^p."""
-    m0 = m1 = m2 = m3 = m4 = m5 = m6 = t0 = t1 = t2 = t3 = np.float32(0)
-    for n in range(len(u)):
-        square, cube = u[n] * u[n], u[n] * u[n] * u[n]
-        m0 += weight[n]
-        m1 += weight[n] * u[n]
-        m2 += weight[n] * square
-        m3 += weight[n] * cube
-        m4 += weight[n] * cube * u[n]
-        m5 += weight[n] * cube * square
-        m6 += weight[n] * cube * cube
-        t0 += target[n]
-        t1 += target[n] * u[n]
-        t2 += target[n] * square
-        t3 += target[n] * cube
-    moments, sums = (m0, m1, m2, m3, m4, m5, m6), (t0, t1, t2, t3)
-    matrix, vector = np.empty((size, size)), np.empty(size)
-    for row in range(size):
-        vector[row] = sums[row]
-        for column in range(size):
-            matrix[row, column] = moments[row + column]
-    return matrix, vector
-
-
-@kernel
 def _local_course(f0: Floats, at: int, reach: int, hop: float) -> Floats:
     """f, s and c of the first estimate: a parabola through the frame and its neighbours on the same note."""
     matrix, vector = np.diag(np.array([1e-3, 1e-2])), np.zeros(2)
@@ -83,7 +41,7 @@ def _local_course(f0: Floats, at: int, reach: int, hop: float) -> Floats:
                 vector[row] += terms[row] * (f0[at + offset] - f0[at])
                 for column in range(2):
                     matrix[row, column] += terms[row] * terms[column]
-    slope, bend = _solve(matrix, vector)
+    slope, bend = solve(matrix, vector)
     span = max(reach, 1) * hop
     return np.array([f0[at], slope / span, 2 * bend / span**2])
 
@@ -158,7 +116,7 @@ def _standardise(frame: Samples, window: Samples, out: Samples) -> float:
     scale = np.float32(math.sqrt(area / power))
     for n in range(len(frame)):
         out[n] = (frame[n] - mean) * scale
-    return float(area)
+    return np.float64(area)
 
 
 @kernel
@@ -183,10 +141,10 @@ def _subtract_harmonics(
     for n in range(len(u)):
         right[n] = window[n] * model[n] ** 2
         left[n] *= model[n]
-    matrix, vector = _fit(u, right, left, 3)
+    matrix, vector = normal_equations(u, right, left, 3)
     for term in range(3):
         matrix[term, term] += area * (1e-4 if term else 1e-10)
-    level, swell, bend = _solve(matrix, vector).astype(np.float32)
+    level, swell, bend = solve(matrix, vector).astype(np.float32)
     for n in range(len(u)):
         envelope[n] = level + u[n] * (swell + u[n] * bend)
         signal[n] -= envelope[n] * model[n]
@@ -233,7 +191,8 @@ def _step(
     cos, sin = rows[_SCRATCH_ROWS : _SCRATCH_ROWS + harmonics], rows[_SCRATCH_ROWS + harmonics :]
     _lay_out(course, (start - centre) / rate, 1 / rate, periods, u, window, cos[0], sin[0])
     _raise_phasor(cos, sin)
-    if (area := _standardise(frame, window, residual)) == 0:
+    area = _standardise(frame, window, residual)
+    if area == 0:
         return 0.0
     amplitudes = _subtract_harmonics(residual, u, window, area, cos, sin, envelope, spare)
     noise = _noise_levels(residual, u, window, cos, sin, spare)
@@ -250,14 +209,14 @@ def _step(
     for n in range(len(u)):
         lever = window[n] * envelope[n] * weighted_turn[n]
         left[n], right[n] = lever * envelope[n] * turn[n], lever * residual[n]
-    matrix, vector = _fit(u, left, right, 4)
+    matrix, vector = normal_equations(u, left, right, 4)
     matrix[0, 0] += 1e-9
     radians = 2 * math.pi * np.array([half_time, half_time**2 / 2, half_time**3 / 6])
     for term in range(3):
         trust = 1 / (_PRIOR_SPREAD[term] * prior[0] * radians[term]) ** 2
         matrix[term + 1, term + 1] += trust
         vector[term + 1] += trust * (prior[term] - course[term]) * radians[term]
-    course += _solve(matrix, vector)[1:] / radians
+    course += solve(matrix, vector)[1:] / radians
     return information * rate
 
 
@@ -272,7 +231,7 @@ def _jitter(
     harmonics: int,
     space: Samples,
 ) -> float:
-    """Fit `course`, and return the noise in the timing of its periods, on a scale of its own; infinite if the fit fails.
+    """Fit `course`, and return how noisy the timing of its periods is; infinite if the fit fails.
 
     A tone of ten harmonics at 250 Hz, 20 dB above white noise, has about 1.
     """
@@ -289,7 +248,7 @@ def measure_frames(
 ) -> tuple[Floats, Floats]:
     """F0 at each centre, and its uncertainty in cents, which is infinite where nothing could be measured.
 
-    `samples` reaches `margin + 2` past each centre, and the first estimate `f0` has equally many frames more on each side.
+    `samples` reaches `margin + 2` past each centre, and the first estimate `f0` has extra frames on both sides.
     """
     measured, uncertainty = np.zeros(len(centres)), np.full(len(centres), math.inf)
     reach = (len(f0) - len(centres)) // 2
