@@ -8,7 +8,9 @@ nodes:
     type: refine
     audio: audio
     pitch: coarse
+    smoothing: 0.06
+    caution: 3
     reference: 200
-    rate: 4000
-    estimator: {type: yin, fmin: 160, fmax: 250, hop: 0.0025, window: 0.015, bandwidth: 1500, voiced_above: 0.6, unvoiced_below: 0.6}
+    rate: 8000
+    estimator: {type: yin, fmin: 170, fmax: 235, hop: 0.005, window: 0.03, shape: hann, bandwidth: 3000, voiced_above: 0.55}
 result: fine

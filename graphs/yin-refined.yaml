@@ -13,9 +13,21 @@ nodes:
     audio: audio
     pitch: coarse
     iterations: 1
-    # The warped voice stays at 200 Hz whatever was sung, so the second YIN needs only a narrow range and a low rate,
-    # and its window is always the same number of periods.
+    # Jitter in the contour would survive the second look, so it is smoothed away first.
+    smoothing: 0.06
+    # Where the warped voice is not quite periodic, the two estimates are averaged.
+    caution: 10
+    # The warped voice stays at 200 Hz whatever was sung, so the second YIN needs only a narrow range, and its window
+    # is always six periods.
     reference: 200
-    rate: 4000
-    estimator: {type: yin, fmin: 160, fmax: 250, hop: 0.0025, window: 0.015, bandwidth: 1500, voiced_above: 0.6, unvoiced_below: 0.6}
+    rate: 10000
+    estimator:
+      type: yin
+      fmin: 170
+      fmax: 235
+      hop: 0.005
+      window: 0.03
+      shape: hann
+      bandwidth: 4000
+      voiced_above: 0.55
 result: fine

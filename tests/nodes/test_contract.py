@@ -100,7 +100,10 @@ def plans(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("contract")
     soundfile.write(folder / "voice.wav", VOICE[: RATE // 2], RATE)
     write_track(folder / "voice.txt", TIME[::200], PITCH[::200])
-    node = {key: value.format(folder=folder) if isinstance(value, str) else value for key, value in settings.items()}
+    node = {
+        key: value.format(folder=folder, tests=Path(__file__).parents[1]) if isinstance(value, str) else value
+        for key, value in settings.items()
+    }
     ports = [""]
     if name is not None:
         node_type = registry.node_type(name)

@@ -5,7 +5,7 @@ import numpy as np
 from pitchgraph.dsp.jit import kernel
 from pitchgraph.streams import Floats, Track
 
-_LEAP = 2 ** (3 / 12)  # neighbours further apart than this are two notes, and nothing lay between them
+LEAP = 2 ** (3 / 12)  # neighbours further apart than this are two notes, and nothing lay between them
 
 
 def track_at(track: Track, points: Floats, time: Floats) -> Track:
@@ -18,7 +18,7 @@ def track_at(track: Track, points: Floats, time: Floats) -> Track:
 
     def blend(values: Floats) -> Floats:
         a, b = values[left], values[right]
-        return np.where(np.maximum(a, b) < _LEAP * np.minimum(a, b), a + part * (b - a), values[nearest])
+        return np.where(np.maximum(a, b) < LEAP * np.minimum(a, b), a + part * (b - a), values[nearest])
 
     f0 = blend(track.f0)
     confidence = track.confidence[left] + part * (track.confidence[right] - track.confidence[left])

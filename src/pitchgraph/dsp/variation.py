@@ -29,7 +29,7 @@ def _autocorrelation(frame: Samples, window: Samples, out: Floats) -> None:
 def variation_frames(
     samples: Samples, centres: Indices, window: Samples, half_step: int, lags: int
 ) -> tuple[Floats, Floats]:
-    """For each frame: equation 11's c for each sample, and the model's fit, which is 1 if exact and about 0 for noise."""
+    """For each frame: equation 11's c for one sample, and the model's fit (1 if exact, about 0 for noise)."""
     variation, fit = np.zeros(len(centres)), np.zeros(len(centres))
     half = len(window) // 2
     early, late = np.empty(lags + 2), np.empty(lags + 2)

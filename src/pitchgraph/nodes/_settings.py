@@ -1,9 +1,10 @@
 """Parameters that many nodes have in common, and the limits on them."""
 
 import math
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import PlainValidator, WithJsonSchema, model_validator
 
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import GraphError
@@ -27,6 +28,19 @@ def fmin_setting(default: float | None = 50, help: str = "Lowest F0.") -> Any:
 
 def fmax_setting(default: float | None = 1100, help: str = "Highest F0.") -> Any:
     return setting(default, help, unit="Hz", ge=MIN_F0, le=MAX_F0)
+
+
+def _as_node(value: Any) -> Mapping[str, Any]:
+    """Passes a mapping on as it is, so that its keys keep their lines."""
+    if isinstance(value, str):
+        return {"type": value}
+    if not isinstance(value, Mapping) or "audio" in value:
+        raise ValueError("it must be a node without its audio input, such as {type: yin}")
+    return value
+
+
+NodeSetting = Annotated[Any, PlainValidator(_as_node), WithJsonSchema({"type": ["object", "string"]})]
+"""A parameter that holds a node, for a composite to wire."""
 
 
 def check_order(fmin: float, fmax: float) -> None:

@@ -1,7 +1,7 @@
 # What the contract test needs to wire a node; it reads every YAML file in this folder.
 # `feeds` names a node for each stream type, and `nodes` defines them. Only those that a case uses are run.
 # `cases` gives a type's settings, one mapping a case. A type that needs none has no entry.
-# In a value, {folder} is a scratch folder that holds voice.wav and voice.txt.
+# In a value, {folder} is a scratch folder that holds voice.wav and voice.txt, and {tests} is the tests folder.
 feeds:
   audio: audio
   track: first

@@ -1,7 +1,9 @@
+from typing import Literal
+
 import numpy as np
 
 from pitchgraph.dsp.levels import hysteresis
-from pitchgraph.dsp.yin import lag_count, yin_frames
+from pitchgraph.dsp.yin import lag_count, window_weights, yin_frames
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import setting
 from pitchgraph.nodes._framing import Framer
@@ -20,10 +22,15 @@ class YinParameters(RangeParameters):
         ge=0.002,
         le=0.5,
     )
+    shape: Literal["rectangular", "hann"] = setting(
+        "rectangular", "Of the window. Hann is smoother, and wants more length."
+    )
     bandwidth: float | None = bandwidth_setting()
-    threshold: float = setting(0.1, "The shortest period whose dip is within this of the deepest wins.", ge=0, le=1)
-    voiced_above: float = setting(0.8, "Confidence at which voicing starts.", ge=0, le=1)
-    unvoiced_below: float = setting(0.65, "Confidence below which voicing ends.", ge=0, le=1)
+    threshold: float = setting(
+        0.03, "The shortest period wins whose dip is within this, and noise, of the deepest.", ge=0, le=1
+    )
+    voiced_above: float = setting(0.7, "Confidence at which voicing starts.", ge=0, le=1)
+    unvoiced_below: float = setting(0.55, "Confidence below which voicing ends.", ge=0, le=1)
 
 
 class Yin(Node[YinParameters]):
@@ -40,8 +47,9 @@ class Yin(Node[YinParameters]):
         params, audio = self.params, inputs["audio"]
         check_below_nyquist("fmax", params.fmax, audio.info)
         cutoff, rate = analysis_band(params.bandwidth, params.fmax)
-        self._window = max(round(params.window * rate), 2)
-        half = (self._window + lag_count(rate / params.fmin)) // 2 + 1
+        window = max(round(params.window * rate), 2)
+        self._weights = window_weights(window, hann=params.shape == "hann")
+        half = (window + lag_count(rate / params.fmin)) // 2 + 1
         self._framer = Framer(audio, exact(params.hop), half, half, rate=rate, cutoff=cutoff)
         self._voiced = False
         self.lookahead = self._framer.lookahead
@@ -55,7 +63,7 @@ class Yin(Node[YinParameters]):
         periods, aperiodicity, *rivals = yin_frames(
             frames.samples,
             frames.centres,
-            self._window,
+            self._weights,
             rate / params.fmax,
             rate / params.fmin,
             params.threshold,

@@ -1,28 +1,17 @@
 from collections.abc import Mapping
-from typing import Annotated, Any
-
-from pydantic import PlainValidator, WithJsonSchema
+from typing import Any
 
 from pitchgraph.engine.node import Composite, Expansion, Port
 from pitchgraph.engine.parameters import setting
-from pitchgraph.nodes._settings import rate_setting
+from pitchgraph.nodes._settings import NodeSetting, rate_setting
 from pitchgraph.nodes.warpers._reference import reference_within
 from pitchgraph.nodes.warpers.unwarp import CombineParameters
 from pitchgraph.nodes.warpers.warp_contour import ContourParameters
 from pitchgraph.streams import Audio, Track
 
 
-def _as_node(value: Any) -> Mapping[str, Any]:
-    """Passes a mapping on as it is, so that its keys keep their lines."""
-    if isinstance(value, str):
-        return {"type": value}
-    if not isinstance(value, Mapping) or "audio" in value:
-        raise ValueError("it must be a node without its audio input, such as {type: yin}")
-    return value
-
-
 class RefineParameters(CombineParameters, ContourParameters):
-    estimator: Annotated[Any, PlainValidator(_as_node), WithJsonSchema({"type": ["object", "string"]})] = setting(
+    estimator: NodeSetting = setting(
         {"type": "yin"}, "Any node or graph from audio to a track. It hears a pitch near `reference`."
     )
     iterations: int = setting(1, "How often to warp and estimate.", ge=1, le=20)

@@ -21,6 +21,9 @@ class CombineParameters(Parameters):
     max_correction: float = setting(
         100, "Where the second estimate is further from the contour, the first stays.", unit="cents", ge=0, le=12000
     )
+    caution: float = setting(
+        0, "Shrinks a correction to 1 / (1 + caution * what the second estimate's confidence lacks).", ge=0, le=1e4
+    )
     combine: Literal["multiply", "add"] = setting(
         "multiply", "`add` is the form that the paper criticises: the deviation is added without undoing the warp."
     )
@@ -113,15 +116,16 @@ class Unwarp(Node[UnwarpParameters]):
         self._first.release(stop)
         expected = self._reference * ratio if self._reference else first.guess
         if self.params.combine == "add":
-            refined = self._added(first, warped_time, ratio)
+            refined, confidence = self._added(first, warped_time, ratio)
         else:
-            refined = self._second_at(warped_time).f0 * ratio
+            second = self._second_at(warped_time)
+            refined, confidence = second.f0 * ratio, second.confidence
         trusted = first.voiced & (1200 * octaves_apart(refined, expected) <= self.params.max_correction)
-        guess = np.where(trusted, refined, first.guess)
+        guess = first.guess + trusted * (refined - first.guess) / (1 + self.params.caution * (1 - confidence))
         guess = np.where(guess > 0, np.clip(guess, fmin, fmax), 0.0)
         return Track(time, guess * first.voiced, first.confidence, guess)
 
-    def _added(self, first: Track, warped_time: Floats, ratio: Floats) -> Floats:
+    def _added(self, first: Track, warped_time: Floats, ratio: Floats) -> tuple[Floats, Floats]:
         """Treats warped time as plain time: the two clocks are set alike, in time and pace, at each onset only."""
         assert self._reference is not None
         onsets = first.voiced & ~np.concatenate(([self._was_voiced], first.voiced[:-1]))
@@ -130,4 +134,4 @@ class Unwarp(Node[UnwarpParameters]):
         onset_time, onset_warped_time, pace = states[np.cumsum(onsets)].T
         assumed = onset_warped_time + (first.time - onset_time) * pace
         second = self._second_at(np.clip(assumed, warped_time - self._drift, warped_time + self._drift))
-        return np.where(second.voiced, self._reference * ratio + (second.f0 - self._reference) * pace, 0.0)
+        return (self._reference * ratio + (second.f0 - self._reference) * pace) * second.voiced, second.confidence
