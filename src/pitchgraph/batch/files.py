@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pitchgraph.api.running import BLOCK_SIZE, run_plan
 from pitchgraph.batch import ledger
@@ -32,6 +32,12 @@ class Job:
     outputs: Mapping[str, Path]
     """By output node."""
     recorded: str = ""
+    """The stamp that an earlier run left."""
+
+
+class Finished(NamedTuple):
+    stamp: str
+    skipped: bool
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,13 @@ class _Runner:
     fingerprint: str
     block_size: int
 
-    def __call__(self, job: Job) -> str:
-        """The job's stamp, which is the recorded one if there was nothing to do."""
+    def __call__(self, job: Job) -> Finished:
         if job.source.exists() and not job.source.is_file():
             raise InputError(f"{job.source}: is a pipe or a device; run it alone, without --out-dir")
         content = file_digest(job.source)
         with contextlib.suppress(InputError):
             if job.recorded and job.recorded == ledger.stamp(self.fingerprint, content, job.outputs.values()):
-                return job.recorded
+                return Finished(job.recorded, skipped=True)
         steps = {name: with_params(self.plan.steps[name], path=path) for name, path in job.outputs.items()}
         for folder in {path.parent for path in job.outputs.values()}:
             with writing(folder):
@@ -56,7 +61,7 @@ class _Runner:
             replace(self.plan, steps={**self.plan.steps, **steps}), job.source, block_size=self.block_size
         ):
             pass
-        return ledger.stamp(self.fingerprint, content, job.outputs.values())
+        return Finished(ledger.stamp(self.fingerprint, content, job.outputs.values()), skipped=False)
 
 
 class Batch:
@@ -90,8 +95,7 @@ class Batch:
                 if writers.setdefault(path, job.source) != job.source:
                     raise GraphError(f"{path}: {job.source.name} and {writers[path].name} would share it; rename one")
 
-    def run(self, pool: Pool, block_size: int | None = None) -> Iterator[tuple[Job, Outcome[str]]]:
-        """A job was skipped if its outcome's value is `job.recorded`."""
+    def run(self, pool: Pool, block_size: int | None = None) -> Iterator[tuple[Job, Outcome[Finished]]]:
         description = resolved(self.plan)
         fingerprint = hashlib.sha256(description.encode()).hexdigest()
         graph_file = self._out_dir / f"pitchgraph-{fingerprint[:8]}.yaml"
@@ -102,13 +106,12 @@ class Batch:
         record = ledger.Ledger(self._out_dir)
         jobs = [replace(job, recorded=record.stamps.get(job.name, "")) for job in self.jobs]
         for job, outcome in pool.map(_Runner(self.plan, fingerprint, block_size or BLOCK_SIZE), jobs):
-            if outcome.value and outcome.value != job.recorded:
-                record.record(job.name, job.source, graph_file.name, outcome.value)
+            if outcome.value and not outcome.value.skipped:
+                record.record(job.name, job.source, graph_file.name, outcome.value.stamp)
             yield job, outcome
-        self._sweep()
 
-    def _sweep(self) -> None:
-        """Remove the hidden, unfinished files that killed processes left of these jobs' outputs."""
+    def close(self) -> None:
+        """Remove the hidden, unfinished files that killed processes left of these outputs. Close the pool first."""
         folders = defaultdict(set)
         for path in (path for job in self.jobs for path in job.outputs.values()):
             folders[path.parent].add(path.name[:48])

@@ -1,5 +1,6 @@
 """`pitchgraph run --out-dir`: a batch, with its progress and its summary."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +31,16 @@ def run_batch(
     rehearse(batch.plan, here=scheduler is None)
     total, skipped = len(batch.jobs), 0
     failed: list[str] = []
-    with open_pool(min(jobs, total), scheduler) as pool, progress_bar(batch.plan.name, f"of {total} files") as progress:
+    with (
+        contextlib.closing(batch),
+        open_pool(min(jobs, total), scheduler) as pool,
+        progress_bar(batch.plan.name, f"of {total} files") as progress,
+    ):
         progress(0, total)
         for done, (job, outcome) in enumerate(batch.run(pool, block_size), 1):
             relay(str(job.source), outcome)
             failed += [job.source.name] if outcome.error else []
-            skipped += outcome.value == job.recorded
+            skipped += outcome.value is not None and outcome.value.skipped
             progress(done, total)
     summary = f"{total - skipped - len(failed)} done, {skipped} skipped as already finished, {len(failed)} failed"
     named = ", ".join(sorted(failed)[:_NAMED_IN_SUMMARY]) + ", ..." * (len(failed) > _NAMED_IN_SUMMARY)

@@ -178,7 +178,8 @@ def _covered(track: Track, time: Floats) -> NDArray[np.bool_]:
 def _melody_errors(track: Track, reference: Reference) -> Floats:
     """Cents from each voiced reference frame to the guess, or NaN, by MIREX's conventions as mir_eval has them.
 
-    Both series get a frame at time 0. The guess is linear in cents, and holds until the next frame if that has none.
+    Both series get a frame at time 0. The guess is linear in cents, and holds until the next frame if that has none;
+    a track that ends early holds until the reference's last frame.
     """
     time, truth = reference
     if len(time) and time[0] > 0:
@@ -192,7 +193,5 @@ def _melody_errors(track: Track, reference: Reference) -> Floats:
     after = np.minimum(before + 1, len(own) - 1)
     part = np.interp(time, own, np.arange(len(own))) - before
     guess = octaves[before] + part * np.nan_to_num(octaves[after] - octaves[before])
-    present = _covered(track, np.maximum(time, own[0])) & (
-        (time <= own[-1]) | (time < np.round(reference.time[-1], 10))
-    )
-    return np.where(present, 1200 * (guess - np.log2(truth)), np.nan)
+    held = (time <= own[-1]) | (time < np.round(reference.time[-1], 10))
+    return np.where(held & _covered(track, time.clip(own[0], own[-1])), 1200 * (guess - np.log2(truth)), np.nan)

@@ -15,6 +15,7 @@ from pitchgraph.streams import Floats
 
 _EXCERPT = 8.0  # seconds
 _RANGE_DB = 60
+_MARKERS = "os^vDx+"  # open, so that equal results do not hide each other
 
 
 def _figure(width: float, height: float) -> Any:
@@ -70,7 +71,8 @@ def against_snr(evaluation: Evaluation, measures: Sequence[str]) -> Iterator[tup
         for axes, measure in zip(figure.subplots(1, len(measures), squeeze=False)[0], measures, strict=True):
             lines = []
             for index in range(len(evaluation.trackers)):
-                lines += axes.plot(snrs, [evaluation.pooled(c, index, measure) for c in conditions], marker="o")
+                values = [evaluation.pooled(condition, index, measure) for condition in conditions]
+                lines += axes.plot(snrs, values, marker=_MARKERS[index % len(_MARKERS)], fillstyle="none")
                 clean = evaluation.pooled(Condition(conditions[0].corpus), index, measure)
                 axes.axhline(clean, color=lines[-1].get_color(), linestyle=":", linewidth=1)
             axes.set(xlabel="SNR (dB)", ylabel=_axis_label(measure), xticks=snrs)

@@ -29,6 +29,7 @@ class Tracker:
     name: str
     plan: Plan | None = None
     swept: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = Path()
     files: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     """Without a plan: track files by the stem of their recording, in lower case; a lone file has the stem ''."""
 
@@ -42,10 +43,10 @@ class Tracker:
         return track
 
     def file_for(self, clip: Clip) -> Path:
-        """A file in other folders than the clip's serves only if there is no doubt whose it is."""
+        """The one at the clip's place in the folder, or else the nearest of its name."""
         stem = clip.name.rpartition("/")[2]
         rivals = [path for path in self.files.get(stem.casefold(), self.files.get("", [])) if path != clip.reference]
-        if (path := nearest(Path("*", clip.name), rivals)) is None:
+        if (path := nearest(self.folder / clip.name, rivals)) is None:
             raise InputError(f"{self.name}: has no track file for {clip.name}; add {stem}.csv")
         return path
 
@@ -64,7 +65,8 @@ def load_trackers(
     for name, stem in zip(names, stems, strict=True):
         label = stem if stems.count(stem) == 1 else name
         if (graph := _graph_for(name)) is None:
-            trackers.append(Tracker(label, files=_track_files(absolute(Path(name)))))
+            place = absolute(Path(name))
+            trackers.append(Tracker(label, folder=place, files=_track_files(place)))
             continue
         offered |= (own := _keys_of(name, graph))
         fixed = {key: value for key, value in settings.items() if _head(key) in own}

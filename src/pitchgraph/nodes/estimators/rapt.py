@@ -26,7 +26,11 @@ class Rapt(Peer[RaptParameters]):
     def estimate(self, package: Any, samples: Floats) -> Track:
         params = self.params
         scaled = (samples * 32767).astype(np.float32)
-        f0 = package.rapt(scaled, self.rate, self.step, min=params.fmin, max=params.fmax, voice_bias=params.voice_bias)
+        # Its first pass has so few lags that it finds no peak in a range of much less than an octave.
+        wider = max(2 * params.fmin / params.fmax, 1) ** 0.5
+        search = {"min": params.fmin / wider, "max": params.fmax * wider}
+        f0 = package.rapt(scaled, self.rate, self.step, voice_bias=params.voice_bias, **search)
+        f0[(f0 < params.fmin) | (f0 > params.fmax)] = 0
         # RAPT stamps the start of a window that it compares with one a period later. The true time is their middle.
         voiced = np.flatnonzero(f0)
         period = np.interp(np.arange(len(f0)), voiced, 1 / f0[voiced]) if len(voiced) else 0
