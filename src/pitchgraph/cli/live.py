@@ -1,0 +1,121 @@
+"""`pitchgraph run` with --device, --realtime, --osc or --midi."""
+
+import contextlib
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pitchgraph.cli.terminal import say
+from pitchgraph.engine.loading import Attachment
+from pitchgraph.engine.plan import Plan
+from pitchgraph.errors import GraphError, warn
+from pitchgraph.files.atomic import STANDARD_STREAM
+from pitchgraph.live.running import Status, listen, play
+from pitchgraph.live.tuner import Tuner
+from pitchgraph.streams import Chunk, Samples
+
+_REDRAW = 0.08  # seconds
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def network_outputs(osc: list[str], midi: str | None) -> list[Attachment]:
+    outputs = [Attachment("osc", "osc_out", _receiver(target), f"--osc {target}") for target in osc]
+    if midi is not None:
+        if not midi:
+            raise GraphError("--midi: needs a port's name, or virtual; `pitchgraph devices` lists the ports")
+        outputs.append(Attachment("midi", "midi_out", {"port": "$" * midi.startswith("$") + midi}, "--midi"))
+    return outputs
+
+
+def _receiver(target: str) -> dict[str, Any]:
+    """A port alone is one of this machine."""
+    host, _, port = target.rpartition(":")
+    if not port.isdecimal():
+        raise GraphError(f"--osc {target}: needs the form HOST:PORT, as in --osc 127.0.0.1:57120")
+    return {"host": host.strip("[]") or "127.0.0.1", "port": port}
+
+
+def run_live(plan: Plan, source: Path | None, device: str | None, block_size: int | None) -> None:
+    if device is not None and source is not None:
+        raise GraphError(f"--device and {source} are two inputs; leave one out (--realtime plays a file live)")
+    if sys.stdout.isatty() and sys.stderr.isatty():  # hundreds of rows a second would bury the tuner line
+        steps = {name: step for name, step in plan.steps.items() if step.writes != Path(STANDARD_STREAM)}
+        plan = replace(plan, steps=steps)
+    status = Status()
+    display = _Display(status, plan, announces=device is not None)
+    with _stopping_on_signals(status) as received:
+        try:
+            if device is None:
+                play(plan, source, block_size, status, display.show)
+            else:
+                listen(plan, device, block_size, status, display.show)
+        finally:
+            with contextlib.suppress(OSError):  # the terminal may be gone
+                display.clear()
+                _report(status, listened=device is not None)
+    if received:
+        raise SystemExit(128 + received[0])
+
+
+@contextlib.contextmanager
+def _stopping_on_signals(status: Status) -> Iterator[list[int]]:
+    """Once audio flows, a signal ends the run between two blocks, as the end of input would. A second ends it now."""
+    received: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        received.append(number)
+        status.stopping = True
+        if not status.source or received.count(number) > 1:
+            raise SystemExit(128 + number)
+
+    watched = [number for number in _ENDING_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, stop) for number in watched}
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class _Display:
+    def __init__(self, status: Status, plan: Plan, announces: bool) -> None:
+        tunings = [getattr(step.params, "tuning", 440) for step in plan.steps.values() if step.is_output]
+        tuning = next((tuning for tuning in tunings if tuning != 440), 440)
+        self._tuner = Tuner(status, tuning) if sys.stderr.isatty() else None
+        self._status, self._announces = status, announces
+        self._due, self._width = 0.0, 0
+
+    def show(self, result: Chunk, samples: Samples | None) -> None:
+        if self._announces:
+            self._announces = False
+            say(f"listening to {self._status.source}; Ctrl-C stops")
+        if self._tuner:
+            self._tuner.add(result, samples)
+            if time.monotonic() >= self._due:
+                self._due = time.monotonic() + _REDRAW
+                with contextlib.suppress(OSError):
+                    self._draw(self._tuner.line()[: (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1])
+
+    def clear(self) -> None:
+        if self._width:
+            self._draw("")
+
+    def _draw(self, line: str) -> None:
+        print(f"\r{line:<{self._width}}", end="\r", file=sys.stderr, flush=True)
+        self._width = len(line)
+
+
+def _report(status: Status, listened: bool) -> None:
+    overruns = f"{status.overruns} overrun{'' if status.overruns == 1 else 's'}"
+    remedy = "close other programs, raise --block-size or choose a lighter graph"
+    if status.overruns:
+        loss = f"{status.lost:.2f} s of audio were dropped" if listened else "output came late"
+        shift = f", and later times are up to {status.unfilled:.2f} s too low" if status.unfilled else ""
+        warn(f"{overruns} in {status.seconds:.1f} s: {loss}{shift}; {remedy}")
+    elif listened and status.seconds:
+        say(f"{overruns} in {status.seconds:.1f} s")

@@ -1,0 +1,158 @@
+"""The two live runs: from a sound device, and from a file at its own pace."""
+
+import contextlib
+import gc
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from pitchgraph.api.graph import warm_up
+from pitchgraph.api.running import NOMINAL_RATE, check_outputs, check_paths
+from pitchgraph.api.stream import Stream
+from pitchgraph.engine.plan import Plan
+from pitchgraph.engine.scheduler import Scheduler
+from pitchgraph.errors import GraphError, InputError, PitchgraphError
+from pitchgraph.files.atomic import STANDARD_STREAM
+from pitchgraph.files.audio import AudioFile
+from pitchgraph.live.capture import LONGEST_WAIT
+from pitchgraph.live.device import Recorder, find_device
+from pitchgraph.live.resuming import ResumingRun
+from pitchgraph.streams import Chunk, Samples
+
+_BLOCK = 128 / 48000  # seconds
+_SWITCH_INTERVAL = 0.0005
+
+
+@dataclass
+class Status:
+    """How a live run stands. The run fills it in; `stopping` asks it to end as if its input had."""
+
+    source: str = ""
+    seconds: float = 0.0
+    latency: float = 0.0
+    """From the recording of a frame's audio to its output, for the last block."""
+    overruns: int = 0
+    lost: float = 0.0
+    unfilled: float = 0.0
+    stopping: bool = False
+
+
+Watcher = Callable[[Chunk, Samples | None], None]
+"""Is shown the result and the audio of each block."""
+
+
+def listen(plan: Plan, device: str, block_size: int | None, status: Status, watch: Watcher) -> None:
+    """Run on a device until `status.stopping`. Files are kept however the run ends, once they hold anything."""
+    if not plan.takes_audio:
+        raise GraphError(f"graph {plan.name} takes no audio, so it cannot listen; choose another, or use --realtime")
+    check_outputs(plan, [])
+    try:
+        found = find_device(device)
+    except PitchgraphError:
+        _latency(Scheduler(plan, NOMINAL_RATE))  # a wrong graph is reported first, since no device would mend it
+        raise
+    latency = _latency(Scheduler(plan, found.rate))
+    warm_up(plan, found.rate)
+    channel = max(getattr(step.params, "channel", None) or 0 for step in plan.steps.values() if step.takes_audio)
+    with contextlib.closing(Recorder(found, channel, block_size)) as recorder, _responsive():
+        run, expected = ResumingRun(plan, recorder.rate, recorder.label), 0
+        try:
+            run.start()
+            recorder.start()
+            status.source = f"{recorder.label} at {recorder.rate} Hz"
+            while not status.stopping:
+                try:
+                    blocks = recorder.take()
+                except InputError:
+                    run.flush()
+                    raise
+                for block in blocks:
+                    if gap := block.position - expected:
+                        run.skip(gap, recorder.channels)
+                        status.overruns += 1
+                        status.lost, status.unfilled = status.lost + gap / recorder.rate, run.unfilled
+                    result = run.push(block.samples)
+                    expected = block.position + len(block.samples)
+                    status.seconds = expected / recorder.rate
+                    status.latency = latency + time.monotonic() - block.heard + len(block.samples) / recorder.rate
+                    watch(result, block.samples)
+            run.flush()
+        finally:
+            run.close(keep=expected > 0)
+
+
+def play(plan: Plan, source: Path | None, block_size: int | None, status: Status, watch: Watcher) -> None:
+    """Run on a file, or on the graph's own sources, each block when a device would have recorded it.
+
+    Nothing is dropped: a run that is late takes longer blocks until it has caught up.
+    """
+    check_paths(plan, source)
+    with contextlib.ExitStack() as stack:
+        audio = None
+        if source is not None and plan.takes_audio:
+            audio = stack.enter_context(contextlib.closing(AudioFile(source)))
+            scheduler = Scheduler(plan, audio.rate, audio.label)
+        else:
+            plan = plan if source is None else plan.reading(source)
+            scheduler = Scheduler(plan, NOMINAL_RATE)
+        latency, rate = _latency(scheduler), scheduler.rate
+        _warm_up(plan, rate)
+        size = block_size or max(round(_BLOCK * rate), 1)
+        stack.enter_context(_responsive())
+        stream = stack.enter_context(Stream(scheduler, keep_on_failure=True))
+        status.source = audio.label if audio else f"graph {plan.name}"
+        start, was_late = time.monotonic(), False
+        while not status.stopping:
+            late = time.monotonic() - start - status.seconds - size / rate
+            status.overruns += late > LONGEST_WAIT and not was_late
+            was_late = late > LONGEST_WAIT
+            count = size + int(min(max(late, 0), LONGEST_WAIT) * rate)
+            if (samples := audio.read(count) if audio else None) is not None and not (count := len(samples)):
+                break
+            _sleep_until(start + status.seconds + count / rate, status)
+            result = stream._advance(Fraction(count, rate)) if samples is None else stream.push(samples)
+            if result is None:
+                break
+            status.latency = latency + time.monotonic() - start - status.seconds
+            status.seconds = float(scheduler.now)
+            watch(result, samples)
+        stream.flush()
+
+
+def _latency(scheduler: Scheduler) -> float:
+    """The result's, after refusing a graph in which any node would never answer."""
+    for name, stage in scheduler.stages.items():
+        if math.isinf(stage.lookahead):
+            problem = f"node '{name}' ({stage.step.type_name}) needs the whole input, so it cannot run live"
+            raise stage.step.place.error(f"{problem}; run it on a file, or choose a graph such as live")
+    return scheduler.latency
+
+
+def _warm_up(plan: Plan, rate: int) -> None:
+    if plan.takes_audio:
+        warm_up(plan, rate)
+    elif not any(str(path) == STANDARD_STREAM for step in plan.steps.values() for path in step.reads):
+        with Stream(Scheduler(plan.without_outputs(), rate)) as stream:
+            stream._advance(Fraction(1))
+
+
+def _sleep_until(deadline: float, status: Status) -> None:
+    while not status.stopping and (left := deadline - time.monotonic()) > 0:
+        time.sleep(min(left, 0.1))
+
+
+@contextlib.contextmanager
+def _responsive() -> Iterator[None]:
+    """Python would let a device's callback wait 5 ms for its turn, and pause for longer to search all its objects."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)
