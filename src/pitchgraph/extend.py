@@ -4,5 +4,19 @@ from pitchgraph.engine.buffer import Reader
 from pitchgraph.engine.node import Node, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.streams import Audio, Candidates, Slope, StreamInfo, Track
+from pitchgraph.streams.coding import Harmonics, Mdct
 
-__all__ = ["Audio", "Candidates", "Node", "Parameters", "Port", "Reader", "Slope", "StreamInfo", "Track", "setting"]
+__all__ = [
+    "Audio",
+    "Candidates",
+    "Harmonics",
+    "Mdct",
+    "Node",
+    "Parameters",
+    "Port",
+    "Reader",
+    "Slope",
+    "StreamInfo",
+    "Track",
+    "setting",
+]

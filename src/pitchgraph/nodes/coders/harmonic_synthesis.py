@@ -1,0 +1,68 @@
+import math
+
+import numpy as np
+import scipy.fft
+
+from pitchgraph.dsp import noise_bands
+from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
+from pitchgraph.engine.parameters import Parameters, setting
+from pitchgraph.nodes.coders._oscillators import centres, harmonic_part, next_frames
+from pitchgraph.nodes.coders._shared import audio_info
+from pitchgraph.streams import Audio, Floats, Samples
+from pitchgraph.streams.coding import Harmonics, HarmonicsLayout
+
+_MOST_FRAMES = 64  # at once, which bounds the memory for their spectra
+
+
+class HarmonicSynthesisParameters(Parameters):
+    noise_gain: float = setting(1, "Multiplies the noise; 0 leaves the harmonics alone.", ge=0, le=100)
+    seed: int = setting(0, "Chooses the noise.", ge=0, le=2**32)
+
+
+class HarmonicSynthesis(Node[HarmonicSynthesisParameters]):
+    """Audio from the harmonic model alone, at the rate and length of what was analysed and aligned with it."""
+
+    inputs = {"harmonics": Port(Harmonics)}
+    outputs = {
+        "audio": Port(Audio, "The sum of the two others."),
+        "harmonic": Port(Audio),
+        "noise": Port(Audio, "Random, with the envelope of the residual."),
+    }
+
+    def prepare(self, inputs: Inputs) -> Infos:
+        self._frames = inputs["harmonics"]
+        self._layout: HarmonicsLayout = self._frames.info.details["layout"]
+        rate, hop = self._layout.rate, self._layout.hop
+        self._half = scipy.fft.next_fast_len(math.ceil((hop + noise_bands.WINDOW / 2) * rate) + 2, real=True)
+        self._random = np.random.default_rng(self.params.seed)
+        self._white, self._white_start = np.zeros(0), -self._half
+        self.lookahead = hop
+        return dict.fromkeys(self.outputs, audio_info(self._layout))
+
+    def process(self) -> Outputs:
+        first, frames, start, stop = next_frames(self._frames)
+        harmonic = harmonic_part(self._layout, first, frames, start, stop)
+        noise = np.zeros(len(harmonic))
+        if len(noise) and self.params.noise_gain and self.wanted != {"harmonic"}:
+            for at in range(0, len(frames) - 1, _MOST_FRAMES):
+                self._fill(noise, start, first + at, frames.noise[at : at + _MOST_FRAMES + 1])
+        parts = {"audio": harmonic + noise, "harmonic": harmonic, "noise": noise}
+        return {port: Audio(samples.astype(np.float32)) for port, samples in parts.items()}
+
+    def _fill(self, noise: Floats, start: int, first: int, levels: Samples) -> None:
+        """Between these frames. All filter the same white noise, so a fade from one to the next keeps the level."""
+        places = centres(self._layout, first, first + len(levels))
+        begins = np.ceil(places).astype(np.int64) - self._half
+        white = self._white_between(int(begins[0]), int(begins[-1]) + 2 * self._half)
+        rows = np.lib.stride_tricks.sliding_window_view(white, 2 * self._half)[begins - begins[0]]
+        shaped = noise_bands.shape_noise(rows, levels, self._layout.rate)
+        at = np.arange(math.ceil(places[0]), min(math.ceil(places[-1]), start + len(noise)))
+        left = np.searchsorted(places, at, "right") - 1
+        part = (at - places[left]) / (places[left + 1] - places[left])
+        faded = (1 - part) * shaped[left, at - begins[left]] + part * shaped[left + 1, at - begins[left + 1]]
+        noise[at - start] = self.params.noise_gain * faded
+
+    def _white_between(self, start: int, stop: int) -> Floats:
+        fresh = self._random.standard_normal(stop - self._white_start - len(self._white))
+        self._white, self._white_start = np.concatenate((self._white, fresh))[start - self._white_start :], start
+        return self._white
