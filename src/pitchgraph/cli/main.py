@@ -78,7 +78,7 @@ def _report(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt | typer.Abort):
         return 128 + signal.SIGINT
     if isinstance(error, BrokenPipeError):
-        return 1
+        return 0  # the reader has all that it wanted
     if isinstance(error, PitchgraphError):
         say(str(error))
         return error.exit_status

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from pitchgraph.cli.options import GraphArgument, SetOption, parse_settings
-from pitchgraph.cli.terminal import progress_bar
+from pitchgraph.cli.terminal import progress_bar, say
 from pitchgraph.errors import GraphError
 
 
@@ -73,6 +73,8 @@ def run(
 
         run_live(plan, source, device, block_size)
         return
+    if osc or midi is not None:
+        say("sending as fast as the file is analysed; add --realtime to play it at its own pace")
     fills_terminal = sys.stdout.isatty() and any(step.writes == Path("-") for step in plan.steps.values())
     bar = contextlib.nullcontext() if fills_terminal else progress_bar(source.name if source else plan.name, "s")
     with bar as progress:

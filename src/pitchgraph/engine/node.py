@@ -46,6 +46,9 @@ class Node(Generic[Params]):
     It is `math.inf` for a node that needs the whole input.
     """
 
+    abandoned = False
+    """Set by an output whose reader has left, as `head` does. The run stops once all its outputs are abandoned."""
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         for base in vars(cls).get("__orig_bases__", ()):

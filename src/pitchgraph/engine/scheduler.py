@@ -48,6 +48,7 @@ class Scheduler:
         self._inlets = [(s, s.node) for s in stages if s.step.takes_audio and isinstance(s.node, Inlet)]
         self._sources = [(s, s.node) for s in stages if not s.step.takes_audio and isinstance(s.node, Source)]
         self._workers = [s for s in stages if not isinstance(s.node, Source)]
+        self._outputs = [s.node for s in stages if s.step.is_output]
         self._started: list[Node[Any]] = []
         self._result: Reader[Any] | None = None
         self.latency = max(stage.latency for stage in stages)
@@ -98,6 +99,8 @@ class Scheduler:
             if arrived > stage.seen:
                 stage.seen = arrived
                 stage.emit(stage.node.process())
+        if self._outputs and all(node.abandoned for node in self._outputs):
+            raise BrokenPipeError("nothing reads the output any more")
         return self._result.take() if self._result else Track.empty()
 
     def flush(self) -> Chunk:

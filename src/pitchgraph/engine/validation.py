@@ -30,7 +30,10 @@ def checked_parameters(node_type: NodeType, written: Section, name: str, place: 
         problem = error.errors()[0]
         key = str(problem["loc"][0]) if problem["loc"] else ""
         where = written.place_of(key) if key in written else place
-        raise where.error(f"node '{name}': {_complaint(node_type, key, problem)}") from error
+        # A clash between parameters has no one place, so name the settings that may have caused it.
+        settings = [str(written.place_of(other)) for other in values if not key and not written.place_of(other).line]
+        causes = f" (after {', '.join(dict.fromkeys(settings))})" if settings and place.line else ""
+        raise where.error(f"node '{name}'{causes}: {_complaint(node_type, key, problem)}") from error
     for key, value in params:
         if isinstance(value, Path) and ("\0" in str(value) or not value.name):
             raise written.place_of(key).error(f"node '{name}': {key} is not a file name; give one")

@@ -1,50 +1,102 @@
-"""Reads audio files and pipes block by block."""
+"""Reads audio files and pipes block by block. The content decides the format, never the name."""
 
+import contextlib
+import os
+import shutil
 import sys
+import tempfile
 from pathlib import Path
+from typing import IO
 
 import numpy as np
-import soundfile
 
-from pitchgraph.errors import InputError, warn
+from pitchgraph.errors import InputError, install_hint, warn
 from pitchgraph.files.atomic import STANDARD_STREAM
+from pitchgraph.files.audio_decoders import Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
 from pitchgraph.files.text import os_reason
 from pitchgraph.streams import Samples
 
-
-class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read of a seekable file, which silently corrupts variable-bitrate MP3."""
-
-    def seekable(self) -> bool:
-        return False
+_HEAD = 64
+_STREAMABLE = (b"RIFF", b"OggS", b".snd")
+_MOST_SAMPLES = 2**22  # in one read, over all channels
+_OTHER_CONTAINERS = {
+    b"ftyp": "an MP4 or M4A file",
+    b"\x1aE\xdf\xa3": "a Matroska or WebM file",
+    b"AVI ": "an AVI file",
+    b"\x7fFLAC": "FLAC in Ogg",
+}
 
 
 class AudioFile:
-    """`-` is standard input. `frames` is what the header claims, or None for a pipe."""
+    """`-` is standard input. `frames` is the length that the file claims, or None if that is unknown."""
 
     def __init__(self, path: Path) -> None:
-        piped = str(path) == STANDARD_STREAM
-        self.label = "standard input" if piped else str(path)
-        try:
-            if not piped:
-                path.open("rb").close()  # libsndfile says only "System error"
-            self._file = _ForwardOnly(sys.stdin.fileno(), closefd=False) if piped else _ForwardOnly(path)
-        except OSError as error:
-            raise InputError(f"{self.label}: {os_reason(error)}; check the path and its permissions") from error
-        except soundfile.LibsndfileError as error:
+        self.label = "standard input" if str(path) == STANDARD_STREAM else str(path)
+        self._ended = False
+        with contextlib.ExitStack() as resources:
+            try:
+                self._decoder = self._open(path, resources)
+            except OSError as error:
+                raise InputError(f"{self.label}: {os_reason(error)}; check the path and its permissions") from error
+            resources.callback(self._decoder.close)
+            self._resources = resources.pop_all()
+        self.rate, self.frames = self._decoder.rate, self._decoder.frames
+
+    def _open(self, path: Path, resources: contextlib.ExitStack) -> Decoder:
+        if "\0" in str(path):
+            raise InputError(f"{self.label!r}: not a valid file name; check the path")
+        if str(path) == STANDARD_STREAM and sys.stdin.isatty():
             raise InputError(
-                f"{self.label}: cannot be read as audio ({error.error_string}); convert it to WAV"
-            ) from error
-        self.rate: int = self._file.samplerate
-        self.frames: int | None = None if piped else self._file.frames
+                "standard input: is a terminal; pipe audio in, as in: sox in.aiff -t wav - | pitchgraph ..."
+            )
+        descriptor = os.dup(sys.stdin.fileno()) if str(path) == STANDARD_STREAM else None
+        file: IO[bytes] = resources.enter_context(open(descriptor or path, "rb", buffering=0))  # noqa: SIM115
+        head = b""
+        while len(head) < _HEAD and (more := file.read(_HEAD - len(head))):
+            head += more
+        if not head:
+            raise InputError(f"{self.label}: is empty; check that it was written or copied in full")
+        if not file.seekable() and (not head.startswith(_STREAMABLE) or _container(head)):
+            # The other formats need to seek, so they wait on disk for the end of the pipe.
+            pipe, file = file, resources.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+            file.write(head)
+            shutil.copyfileobj(pipe, file)
+        try:
+            return SndfileDecoder(file, head)
+        except UndecodableError as error:
+            return self._open_with_ffmpeg(file, head, str(error))
+
+    def _open_with_ffmpeg(self, file: IO[bytes], head: bytes, cause: str) -> Decoder:
+        remedy = "check that it is a whole audio file, or convert it to WAV"
+        try:
+            if file.seekable():
+                return FfmpegDecoder(file)
+        except ImportError:
+            if container := _container(head):
+                needs = f"is {container}, which needs the 'formats' extra"
+                raise InputError(f"{self.label}: {needs}; {install_hint('formats')}") from None
+            if "header" not in cause:
+                remedy += f"; for more formats, {install_hint('formats')}"
+        except UndecodableError as error:
+            cause = str(error) if _container(head) else cause
+        raise InputError(f"{self.label}: {cause}; {remedy}")
 
     def read(self, count: int) -> Samples:
         """Up to `count` frames, shaped (samples, channels); none at the end."""
-        try:
-            return np.asarray(self._file.read(count, dtype="float32", always_2d=True))
-        except soundfile.LibsndfileError as error:
-            warn(f"{self.label}: is damaged or cut short ({error.error_string}); only what came before is used")
-            return np.zeros((0, self._file.channels), np.float32)
+        if self._ended:
+            return np.zeros((0, self._decoder.channels), np.float32)
+        block = self._decoder.read(min(count, max(_MOST_SAMPLES // self._decoder.channels, 1)))
+        if not len(block):
+            self._ended = True
+            if damage := self._decoder.damage():
+                seconds = self._decoder.delivered / self.rate
+                warn(f"{self.label}: {damage}; the {seconds:.2f} s that could be read are used")
+        return block
 
     def close(self) -> None:
-        self._file.close()
+        self._resources.close()
+
+
+def _container(head: bytes) -> str | None:
+    """The name of a container that only FFmpeg reads."""
+    return next((name for mark, name in _OTHER_CONTAINERS.items() if mark in head[:40]), None)

@@ -1,13 +1,15 @@
-"""Writes NPZ files of any length in bounded memory."""
+"""NPZ files: written at any length in bounded memory, and read within a limit."""
 
 import shutil
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.errors import InputError
 from pitchgraph.files.atomic import PendingFile, writing
 
 
@@ -41,3 +43,24 @@ class NpzWriter:
                     np.lib.format.write_array_header_1_0(member, self._headers[name])
                     spool.seek(0)
                     shutil.copyfileobj(spool, member)
+
+
+def read_arrays(path: Path, names: Collection[str], max_bytes: int) -> dict[str, NDArray[Any]]:
+    """Those of the named arrays that the file holds. No header can make this take more memory than the limit."""
+    arrays = {}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [member for member in archive.infolist() if member.filename.removesuffix(".npy") in names]
+            if sum(member.file_size for member in members) > max_bytes:
+                raise InputError(f"{path}: its arrays pass the limit of {max_bytes:,} bytes; split it")
+            for member in members:
+                with archive.open(member) as data:
+                    np.lib.format.read_magic(data)
+                    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(data)
+                    array = np.frombuffer(data.read(), dtype)  # refuses objects, so nothing is unpickled
+                arrays[member.filename.removesuffix(".npy")] = array.reshape(shape, order="F" if is_fortran else "C")
+    except InputError:
+        raise
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged data
+        raise InputError(f"{path}: is cut short or damaged ({error}); write or copy it again") from error
+    return arrays

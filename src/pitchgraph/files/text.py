@@ -1,6 +1,8 @@
 """Reads text files however they were saved."""
 
 import codecs
+import contextlib
+import sys
 from pathlib import Path
 
 from pitchgraph.errors import InputError
@@ -22,9 +24,11 @@ def os_reason(error: OSError) -> str:
 
 def read_text(path: Path, *, max_bytes: int) -> str:
     """The file with plain line ends. Bytes of a legacy code page, whose meaning is a guess, become UNDECODABLE."""
+    data = b""
     try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+        with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+            while len(data) <= max_bytes and (more := file.read(min(max_bytes + 1, 2**24))):
+                data += more
     except OSError as error:
         raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error
     except ValueError as error:

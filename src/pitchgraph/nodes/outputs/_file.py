@@ -1,5 +1,7 @@
 """The base of the outputs that write a file."""
 
+import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,14 +42,12 @@ class FileOutput(Node[Params]):
 
     def start(self) -> None:
         self.target = PendingFile(self.params.path)
-        with writing(self.params.path):
-            self.begin()
+        self._guarded(self.begin)
         self._unfinished = True
 
     def process(self) -> Outputs:
         unfinished, self._unfinished = self._unfinished, False  # a file whose own write failed is never kept
-        with writing(self.params.path):
-            self.write()
+        self._guarded(self.write)
         self._unfinished = unfinished
         return {}
 
@@ -69,10 +69,18 @@ class FileOutput(Node[Params]):
 
     def _complete(self) -> None:
         self._unfinished = False
-        with writing(self.params.path):
-            self.finish()
-            self.target.file.flush()
+        self._guarded(self.finish)
+        self._guarded(self.target.file.flush)
         self._whole = True
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            with writing(self.params.path):
+                action()
+        except BrokenPipeError:
+            self.abandoned = True  # the run's other outputs are still wanted
+            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self.target.file.fileno())
 
 
 class TableOutput(FileOutput[Params]):

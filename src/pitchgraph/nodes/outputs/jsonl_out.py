@@ -3,10 +3,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.files.tracks import VERSION
 from pitchgraph.nodes.outputs._file import FileParameters, TableOutput, formatted_rows, number_format
 from pitchgraph.streams import Table, Track
-
-VERSION = 1
 
 
 class JsonlOut(TableOutput[FileParameters]):

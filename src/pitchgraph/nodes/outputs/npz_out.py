@@ -1,8 +1,7 @@
 from pitchgraph.files.npz import NpzWriter
+from pitchgraph.files.tracks import VERSION
 from pitchgraph.nodes.outputs._file import FileParameters, TableOutput
 from pitchgraph.streams import Track
-
-VERSION = 1
 
 
 class NpzOut(TableOutput[FileParameters]):

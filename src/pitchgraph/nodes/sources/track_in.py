@@ -5,6 +5,7 @@ import numpy as np
 from pitchgraph.dsp.tracks import track_at
 from pitchgraph.engine.node import Infos, Inputs, Outputs, Port, Source
 from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.errors import warn
 from pitchgraph.files.tracks import read_track
 from pitchgraph.nodes._settings import check_order, fmax_setting, fmin_setting, hop_setting
 from pitchgraph.streams import StreamInfo, Track, exact, frame_count
@@ -15,11 +16,22 @@ class TrackInParameters(Parameters):
     hop: float = hop_setting(help="The file is interpolated onto frames this far apart.")
     fmin: float = fmin_setting(30, "Rows below this are unvoiced.")
     fmax: float = fmax_setting(4200, "Rows above this are unvoiced.")
+    min_confidence: float = setting(0, "Rows below this are unvoiced; CREPE's files need about 0.5.", ge=0, le=1)
+    max_gap: float | None = setting(
+        None,
+        "Rows further apart have a pause between them; unset, 1.5 times the usual distance.",
+        unit="s",
+        gt=0,
+        le=1e7,
+    )
     offset: float = setting(0, "Added to the file's times.", unit="s", ge=-86400, le=86400)
 
 
 class TrackIn(Source[TrackInParameters]):
-    """A track from a file, such as another tool's. Where the file has no rows, it is unvoiced."""
+    """A track from a file: ours, CREPE's, Praat's, Sonic Visualiser's, or any table of seconds and Hz.
+
+    Where the file has no rows, it is unvoiced.
+    """
 
     outputs = {"pitch": Port(Track)}
 
@@ -28,7 +40,10 @@ class TrackIn(Source[TrackInParameters]):
         check_order(params.fmin, params.fmax)
         rows = Track.empty() if params.path is None else read_track(params.path)
         inside = (rows.guess >= params.fmin) & (rows.guess <= params.fmax)
-        self._rows = Track(rows.time + params.offset, rows.f0 * inside, rows.confidence, rows.guess * inside)
+        if (rows.voiced & ~inside).sum() > rows.voiced.sum() / 2:
+            warn(f"{params.path}: most values lie outside fmin..fmax and are dropped; check that they are in Hz")
+        f0 = rows.f0 * (inside & (rows.confidence >= params.min_confidence))
+        self._rows = Track(rows.time + params.offset, f0, rows.confidence, rows.guess * inside)
         self._spacing = float(np.median(np.diff(rows.time))) if len(rows) > 1 else params.hop
         self._info = StreamInfo(exact(params.hop), params.fmin, params.fmax)
         self._done = 0
@@ -49,7 +64,7 @@ class TrackIn(Source[TrackInParameters]):
         since, gap = time - rows.time[left], rows.time[right] - rows.time[left]
         part = np.clip(since / np.where(gap > 0, gap, np.inf), 0, 1)
         # Some tools leave unvoiced rows out: a wider gap than usual is a pause, not a glide.
-        joined = (gap > 0) & (gap < 1.5 * self._spacing) & (since >= 0)
+        joined = (gap > 0) & (gap <= (self.params.max_gap or 1.5 * self._spacing)) & (since >= 0)
         covered = joined | (np.minimum(np.abs(since), np.abs(gap - since)) <= self._spacing / 2 + 1e-9)
         track = track_at(rows, np.where(joined, left + part, left + np.round(part)), time)
         return {"pitch": Track(time, track.f0 * covered, track.confidence * covered, track.guess * covered)}
