@@ -75,8 +75,28 @@ def _polish(samples: Samples, segment: int, lag: int, longest: int) -> tuple[flo
 
 
 @kernel
+def _right_octave(
+    samples: Samples, segment: int, period: float, fit: float, shortest: int, longest: int
+) -> tuple[float, float]:
+    """A fading signal can slip under the detector for a period, and a strong second harmonic can meet it early."""
+    for divisor in (3, 2):
+        if period / divisor >= shortest:
+            shorter, shorter_fit = _polish(samples, segment, round(period / divisor), round(period) - 1)
+            if abs(shorter * divisor / period - 1) < 0.15 and 1 - shorter_fit < 2 * (1 - fit) and shorter_fit > fit / 2:
+                return shorter, shorter_fit
+    doubled = round(2 * period)
+    if fit < 0.95 and doubled <= longest:
+        if doubled + 1 + segment > len(samples):
+            return float(_NOT_YET), 0.0
+        longer, longer_fit = _polish(samples, segment, doubled, longest)
+        if longer == _NOT_YET or 1 - longer_fit < (1 - fit) / 10:
+            return longer, longer_fit
+    return period, fit
+
+
+@kernel
 def aac_estimates(
-    samples: Samples, segment: int, shortest: int, longest: int, decay: float, threshold: float
+    samples: Samples, segment: int, shortest: int, longest: int, decay: float, threshold: float, check_octave: bool
 ) -> tuple[Indices, Floats, Floats]:
     """For each estimate that the samples complete: where the next segment starts, the period, and its confidence.
 
@@ -90,6 +110,11 @@ def aac_estimates(
         lag = _first_peak(rest, segment, shortest, longest, decay, threshold) if varying_power(rest[:segment]) else 0
         if lag > 0:
             periods[count], confidence[count] = _polish(rest, segment, lag, longest)
+        if check_octave and periods[count] > 0:
+            periods[count], confidence[count] = _right_octave(
+                rest, segment, periods[count], confidence[count], shortest, longest
+            )
+            lag = max(round(periods[count]), shortest)
         if lag == _NOT_YET or periods[count] == _NOT_YET:
             break
         start += lag if lag > 0 else longest

@@ -16,11 +16,11 @@ def bandwidth_setting() -> Any:
     )
 
 
-def analysis_band(bandwidth: float | None, fmax: float, harmonics: float = 2.5) -> tuple[float, int]:
+def analysis_band(bandwidth: float | None, fmax: float) -> tuple[float, int]:
     """The cut-off, and a rate four times as high so that a parabola fits each dip."""
     if bandwidth is not None and bandwidth < fmax:
         raise GraphError(f"bandwidth ({bandwidth:g} Hz) is below fmax ({fmax:g} Hz); raise it or leave it unset")
-    cutoff = bandwidth or max(harmonics * fmax, 1000)
+    cutoff = bandwidth or max(2.5 * fmax, 1500)
     return cutoff, working_rate(4 * cutoff)
 
 

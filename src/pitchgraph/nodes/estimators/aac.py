@@ -19,8 +19,9 @@ class AacParameters(RangeParameters):
     detector: Literal["exponential", "threshold"] = setting("exponential", "What a peak must reach to count.")
     time_constant: float = setting(0.008, "The exponential detector's decay, the paper's tau.", unit="s", ge=1e-4, le=1)
     threshold: float = setting(0.5, "The constant detector's level, as a share of the segment's energy.", gt=0, lt=1)
-    voiced_above: float = setting(0.85, "Confidence at which voicing starts.", ge=0, le=1)
-    unvoiced_below: float = setting(0.7, "Confidence below which voicing ends.", ge=0, le=1)
+    check_octave: bool = setting(False, "Not in the paper: compare each period with its half, third and double.")
+    voiced_above: float = setting(0.8, "Confidence at which voicing starts.", ge=0, le=1)
+    unvoiced_below: float = setting(0.6, "Confidence below which voicing ends.", ge=0, le=1)
 
 
 class Aac(Node[AacParameters]):
@@ -57,7 +58,7 @@ class Aac(Node[AacParameters]):
         decay = math.exp(-1 / (rate * params.time_constant))
         threshold = params.threshold if params.detector == "threshold" else 0.0
         restarts, periods, confidence = aac_estimates(
-            self._view.read(start, stop), self._segment, *self._lags, decay, threshold
+            self._view.read(start, stop), self._segment, *self._lags, decay, threshold, params.check_octave
         )
         if not len(restarts):
             return {}

@@ -12,7 +12,7 @@ from pitchgraph.streams import Floats, StreamInfo
 
 class BandpassParameters(Parameters):
     low: float = setting(50, "Lower corner.", unit="Hz", ge=1, le=100_000)
-    high: float = setting(500, "Upper corner.", unit="Hz", ge=1, le=100_000)
+    high: float = setting(500, "Upper corner; it is kept below half the sample rate.", unit="Hz", ge=1, le=100_000)
     order: int = order_setting(3)
     align: float | None = align_setting("the geometric mean of the corners")
 
@@ -28,6 +28,7 @@ class Bandpass(RecursiveFilter[BandpassParameters]):
 
     def design(self, audio: StreamInfo) -> tuple[Floats, float]:
         params = self.params
-        check_below_nyquist("high", params.high, audio)
-        sections = butterworth(params.order, params.low, params.high, audio.rate)
-        return sections, params.align or math.sqrt(params.low * params.high)
+        check_below_nyquist("low", params.low, audio)
+        high = min(params.high, params.low + 0.98 * (audio.rate / 2 - params.low))
+        sections = butterworth(params.order, params.low, high, audio.rate)
+        return sections, params.align or math.sqrt(params.low * high)

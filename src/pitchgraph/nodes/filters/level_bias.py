@@ -12,13 +12,17 @@ _WINDOW = 0.02  # seconds
 
 
 class LevelBiasParameters(Parameters):
-    range_db: float = setting(
-        12, "Frames within this of the recent peak are left as they are.", unit="dB", ge=0, le=200
-    )
+    range_db: float = setting(8, "Frames within this of the recent peak are left as they are.", unit="dB", ge=0, le=200)
     cost_per_db: float = setting(
         0.03, "How much cheaper it gets to be unvoiced, for each dB further down.", ge=0, le=100
     )
-    recovery: float = setting(3, "How fast the recent peak is forgotten.", unit="dB/s", ge=0, le=1000)
+    floor_cost: float = setting(0.2, "How much cheaper it is to be unvoiced at the recent lowest level.", ge=0, le=100)
+    floor_db: float = setting(
+        10, "This far above the recent lowest level, that discount is gone.", unit="dB", gt=0, le=200
+    )
+    recovery: float = setting(
+        1.5, "How fast the recent peak and lowest level are forgotten.", unit="dB/s", ge=0, le=1000
+    )
 
 
 class LevelBias(Node[LevelBiasParameters]):
@@ -30,7 +34,7 @@ class LevelBias(Node[LevelBiasParameters]):
     def prepare(self, inputs: Inputs) -> Infos:
         self._candidates = inputs["candidates"]
         self._meter = LevelMeter(inputs["audio"], self._candidates.info.step, _WINDOW)
-        self._peak = SILENCE_DB
+        self._peak, self._floor = SILENCE_DB, -SILENCE_DB
         self.lookahead = {"audio": self._meter.lookahead}
         return {"candidates": self._candidates.info}
 
@@ -38,8 +42,10 @@ class LevelBias(Node[LevelBiasParameters]):
         params = self.params
         if not len(levels := self._meter.levels(self._candidates.end)):
             return {}
-        peaks = falling_peak(levels, params.recovery * self._candidates.info.hop, self._peak)
-        self._peak = float(peaks[-1])
+        fall = params.recovery * self._candidates.info.hop
+        peaks, floors = falling_peak(levels, fall, self._peak), -falling_peak(-levels, fall, -self._floor)
+        self._peak, self._floor = float(peaks[-1]), float(floors[-1])
         frames = self._candidates.take(self._meter.done)
         discount = params.cost_per_db * np.maximum(peaks - params.range_db - levels, 0)
+        discount += params.floor_cost * np.maximum(1 - (levels - floors) / params.floor_db, 0)
         return {"candidates": replace(frames, unvoiced_cost=frames.unvoiced_cost - discount)}

@@ -1,12 +1,13 @@
 from pitchgraph.dsp.iir import butterworth
 from pitchgraph.engine.parameters import Parameters, setting
-from pitchgraph.nodes._settings import check_below_nyquist
 from pitchgraph.nodes.filters._recursive import RecursiveFilter, align_setting, order_setting
 from pitchgraph.streams import Floats, StreamInfo
 
 
 class LowpassParameters(Parameters):
-    cutoff: float = setting(1000, "Corner frequency.", unit="Hz", ge=1, le=100_000)
+    cutoff: float = setting(
+        1000, "Corner frequency; it is kept below half the sample rate.", unit="Hz", ge=1, le=100_000
+    )
     order: int = order_setting(4)
     align: float | None = align_setting("half the cutoff")
 
@@ -16,5 +17,5 @@ class Lowpass(RecursiveFilter[LowpassParameters]):
 
     def design(self, audio: StreamInfo) -> tuple[Floats, float]:
         params = self.params
-        check_below_nyquist("cutoff", params.cutoff, audio)
-        return butterworth(params.order, None, params.cutoff, audio.rate), params.align or params.cutoff / 2
+        cutoff = min(params.cutoff, 0.49 * audio.rate)
+        return butterworth(params.order, None, cutoff, audio.rate), params.align or cutoff / 2
