@@ -1,11 +1,13 @@
 """Signals with a known pitch, and short ways to run graphs."""
 
 import itertools
+import re
 import subprocess
 import sys
 
 import numpy as np
 import yaml
+from hypothesis import strategies as st
 
 import pitchgraph
 from pitchgraph.engine.loading import load_plan
@@ -73,3 +75,31 @@ def tracking_graphs():
 def cli(*arguments, **options):
     command = [sys.executable, "-m", "pitchgraph", *map(str, arguments)]
     return subprocess.run(command, **{"capture_output": True, "text": True, "timeout": 300, **options})
+
+
+_SPLINTERS = [
+    *(b"", b"\n", b"\t", b" ", b",", b";", b":", b'"', b"'", b"[]", b"{}", b"{a: 1}", b"[", b"\0", b"\xff", b"$", b"#"),
+    *(b"-1", b"0", b"1e999", b"1e-300", b"9" * 400, b"nan", b"null", b"true", b"&a ", b"*a", b"!!set ", b"<<", b"?"),
+    *(
+        b"audio",
+        b"type",
+        b"graph",
+        b"yin",
+        b"refine",
+        b"path",
+        b"..",
+        b'"\\U99999999"',
+        b'"\\0"',
+        b'"\\ud800"',
+        b"\xd9\xa3",
+    ),
+]
+
+
+@st.composite
+def mutations(draw, original):
+    """The bytes with a few words or marks replaced, and perhaps cut short."""
+    pieces = re.findall(rb"[\w.$-]+|[^\w.$-]", original)
+    for _ in range(draw(st.integers(1, 3))):
+        pieces[draw(st.integers(0, len(pieces) - 1))] = draw(st.sampled_from(_SPLINTERS) | st.sampled_from(pieces))
+    return b"".join(pieces[: draw(st.none() | st.none() | st.integers(0, len(pieces)))])

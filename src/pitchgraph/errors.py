@@ -51,6 +51,6 @@ def require(module: str, extra: str) -> Any:
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The end of a message about a misspelt name: the nearest valid one, or else all of them."""
     names = sorted(valid)
-    if nearest := difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5):
+    if nearest := difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5 if len(names) > 1 else 0):
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"

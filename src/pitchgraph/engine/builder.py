@@ -116,10 +116,7 @@ class _Builder:
             offered = self._nodes(inner, scope.inside(name, place), outer, None)
             return {port: _resolve(target, offered, name, place) for port, target in expansion.outputs.items()}
         step = Step(name, type_name, node_type, params, wires, place)
-        if given is not None and step.takes_input:
-            port = next(iter(node_type.outputs))
-            if port not in given:
-                raise place.error(f"node '{scope.prefix[:-1]}': input '{port}' is not connected; add '{port}: NODE'")
+        if given is not None and step.takes_input and (port := next(iter(node_type.outputs))) in given:
             if params != node_type.parameters():
                 raise place.error(
                     f"node '{name}' stands for an input here, so its settings cannot apply; move them out"
@@ -132,7 +129,9 @@ class _Builder:
     def _nested(self, path: Path, written: Section, wires: Ports, name: str, place: Place, scope: _Scope) -> Ports:
         if os.path.realpath(path) in scope.open_files:
             raise place.error(f"node '{name}': {path.name} includes itself; remove the loop")
-        for port in wires:
+        for port in _open_ports(path, written):
+            if port not in wires:
+                raise place.error(f"node '{name}': input '{port}' is not connected; add '{port}: NODE'")
             del written[port]
         return self.graph(path, written, scope.inside(name, place), wires, {})
 

@@ -20,8 +20,8 @@ MAX_VALUES = 50_000
 MAX_DEPTH = 32
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
-_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
+_DECIMAL = re.compile(r"[-+]?(?!0[0-9])([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TEXT_TAG = "tag:yaml.org,2002:str"
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "null", "map", "seq"))}
 
@@ -73,8 +73,8 @@ def read_yaml(path: Path) -> Any:
     return parse_yaml(text, Place(str(path), 1, path.absolute().parent))
 
 
-def scalar(text: str) -> Any:
-    """What unquoted text means."""
+def _scalar(text: str) -> Any:
+    """What unquoted text means. 01 stays text, which serves as a name and as a number."""
     if _INTEGER.fullmatch(text):
         return int(text)
     return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.lower(), text)
@@ -152,7 +152,7 @@ class _Builder:
         size_before, deepest_before, self._deepest = self._size, self._deepest, depth
         self._grow(event, 1, depth)
         if isinstance(event, yaml.ScalarEvent):
-            value = self._text(event) if event.style or event.tag == _TEXT_TAG else scalar(self._text(event))
+            value = self._text(event) if event.style or event.tag == _TEXT_TAG else _scalar(self._text(event))
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):

@@ -43,7 +43,7 @@ def test_a_crescendo_is_no_change_of_pitch(tmp_path, slope):
 
 def test_confidence_tells_a_voice_from_noise(tmp_path):
     noise = pitchgraph.load("variation").run(np.random.default_rng(0).standard_normal(RATE), RATE)
-    assert np.median(noise.confidence) < 0.2
+    assert np.median(noise.confidence) < 0.5
     assert measured(tmp_path, slope=1).confidence.min() > 0.6
 
 

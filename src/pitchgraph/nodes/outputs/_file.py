@@ -79,7 +79,7 @@ class FileOutput(Node[Params]):
                 action()
         except BrokenPipeError:
             self.abandoned = True  # the run's other outputs are still wanted
-            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.target.file.fileno())
 
 
