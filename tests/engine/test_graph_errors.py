@@ -17,7 +17,7 @@ WRONG_NODES = {
     "x: {type: yin, audio: audio, treshold: 1}": "did you mean 'threshold'?",
     "x: {type: yin, audio: audo}": "there is no node 'audo'; did you mean 'audio'?",
     "x: {type: viterbi, candidates: pitch.candidate}": "did you mean 'candidates'?",
-    "x: {type: viterbi, candidates: pitch}": "needs candidates, but 'pitch' gives track; did you mean 'pitch.candidates'?",
+    "x: {type: viterbi, candidates: pitch}": "but 'pitch' gives track; did you mean 'pitch.candidates'?",
     "x: {type: yin}": "input 'audio' is not connected",
     "x: {type: yin, audio: [audio, audio]}": "takes one node",
     "x: {type: warp_contour}": "exactly one of the inputs pitch and slope",

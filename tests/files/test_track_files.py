@@ -14,7 +14,8 @@ from pitchgraph.files.tracks import read_track
 
 TIME, F0 = [0.0, 0.01, 0.02], [220.5, 0, 1046.5]
 CSV = "time,frequency,confidence\n0.000,220.5,0.9\n0.010,0,0.1\n0.020,1046.5,0.8\n"
-SVL = """<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE sonic-visualiser>\n<sv><data><model id="1" sampleRate="44100"/>
+SVL = """<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE sonic-visualiser>
+<sv><data><model id="1" sampleRate="44100"/>
 <dataset id="0" dimensions="2"><point frame="0" value="220.5" label="" /><point frame="441" value="0" label="" />
 <point frame="882" value="1046.5" label="" /></dataset></data></sv>"""
 JSON_LINES = "".join(f'{{"time":{t},"frequency":{f},"version":1}}\n' for t, f in zip(TIME, F0, strict=True))

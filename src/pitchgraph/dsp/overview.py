@@ -15,8 +15,8 @@ class Overview:
 
     def add(self, rows: Floats) -> None:
         while self._count + len(rows) > len(self._cells) * self.stride:
-            merged = np.maximum(self._cells[::2], self._cells[1::2])
-            self._cells = np.concatenate((merged, np.full_like(merged, -np.inf)))
+            half = len(self._cells) // 2
+            self._cells[:half], self._cells[half:] = np.maximum(self._cells[::2], self._cells[1::2]), -np.inf
             self.stride *= 2
         np.maximum.at(self._cells, (self._count + np.arange(len(rows))) // self.stride, rows)
         self._count += len(rows)

@@ -47,7 +47,8 @@ class PlotOut(FileOutput[PlotParameters]):
         self._extremes.add(np.where(track.voiced[:, None], np.column_stack((track.f0, -track.f0)), -np.inf))
         while self._framer and (frames := self._framer.take(self._framer.done + 256)):
             windows = frames.samples[frames.centres[:, None] + np.arange(-self._half, self._half + 1)]
-            windows = (windows - windows.mean(axis=1, keepdims=True)) * np.hanning(2 * self._half + 1)
+            taper = np.hanning(2 * self._half + 1)
+            windows = (windows - np.average(windows, axis=1, weights=taper, keepdims=True)) * taper
             self._spectra.add(20 * np.log10(np.abs(np.fft.rfft(windows, 4 * self._half)) + 1e-12))
 
     def finish(self) -> None:
