@@ -130,7 +130,8 @@ def print_summary(name, results):
         lead = (np.array([result.measures["snr"] for result in clips]) - plain).min(axis=0)
         contour, gain = np.mean([(result.contour_rate, result.coding_gain) for result in clips], axis=0)
         snr, least = ("".join(f"{value:6.1f}" for value in row[shown]) for row in (mean(clips, "snr"), lead))
-        print(f"{coder.family:9}{coder.name:16}{snr}   {least}   contour {contour:4.0f} bit/s   gain {gain:4.1f} dB")
+        coding_gain = f"   coding gain {gain:4.1f} dB" if coder.family == "mdct" else ""
+        print(f"{coder.family:9}{coder.name:16}{snr}   {least}   contour {contour:4.0f} bit/s{coding_gain}")
 
 
 def draw_curves(everything, measure_name, path):
@@ -183,7 +184,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--corpora", type=Path, default=os.environ.get("PITCHGRAPH_CORPORA"))
     parser.add_argument("--out", type=Path, default=Path("out/coding"))
-    parser.add_argument("--every", type=int, default=5, help="take every Nth recording (default: 5)")
+    parser.add_argument("--every", type=int, default=3, help="take every Nth recording (default: 3)")
     parser.add_argument("--tones", type=int, default=12, help="how many vibrato tones (default: 12)")
     parser.add_argument("--frame", type=float, default=0.048, help="seconds between MDCT frames (default: 0.048)")
     parser.add_argument("--estimators", nargs="+", default=["yin", "yin-refined", "default"], metavar="GRAPH")
