@@ -34,6 +34,7 @@ SAVED = {
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
     "tabs": CLEAN.replace("  ", "\t").replace(": ", ":\t").encode(),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0").encode(),
     "exponent": CLEAN.replace("0.02", "2e-2").encode(),
     "quoted": CLEAN.replace("0.02", '"0.02"').replace(": 1", ": '1'").encode(),
     "on and off": CLEAN.replace("pitch", "on")

@@ -68,6 +68,7 @@ def test_a_track_as_people_save_it(tmp_path, content):
         ("time;f0\n0.00;220.5\n0.01;1,046\n", ":3: '1,046' is ambiguous"),
         (CSV.replace("0.020", "0.005"), ":4: the time 0.005 does not come after"),
         (CSV.replace("220.5", "A3"), ":2: 'A3' is not a number"),
+        (CSV.replace("0.010", "#DIV/0!"), ":3: '#DIV/0!' is not a number"),
         ("0,A3\n0.01,220\n", ":1: "),
         ("220\n221\n", "needs both columns"),
         ("0,0.5,220\n", "third column"),

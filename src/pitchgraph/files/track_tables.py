@@ -21,6 +21,7 @@ _BLANK = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "undefined", "
 _TIME = {"time", "times", "t", "timestamp", "seconds", "sec"}
 _FREQUENCY = {"frequency", "freq", "f0", "pitch", "hz", "value"}
 _CONFIDENCE = {"confidence", "conf", "strength", "periodicity"}
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,' \u00a0\u202f])\d{3})+(?!\1)([.,])\d+")
 
@@ -60,7 +61,7 @@ def read_table(path: Path, text: str) -> tuple[Floats, Floats, Floats]:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(io.StringIO(text), 1):
-        if line.strip(' \t\n,;|"\u00a0') and not line.lstrip().startswith("#"):
+        if line.strip(' \t\n,;|"\u00a0') and not _COMMENT.match(line):
             yield number, line.rstrip("\n")
 
 

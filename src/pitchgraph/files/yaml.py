@@ -82,6 +82,7 @@ def _scalar(text: str) -> Any:
 
 @lru_cache(maxsize=64)
 def parse_yaml(text: str, place: Place) -> Any:
+    text = text.replace("\u00a0", " ")  # no-break spaces come with text that is copied from web pages
     indents = "".join(re.findall(r"^[ \t]+(?=[^\s#])", text, re.MULTILINE))
     try:
         try:

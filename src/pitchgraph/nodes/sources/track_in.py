@@ -39,6 +39,8 @@ class TrackIn(Source[TrackInParameters]):
         params = self.params
         check_order(params.fmin, params.fmax)
         rows = Track.empty() if params.path is None else read_track(params.path)
+        if params.path is not None and not len(rows):
+            warn(f"{params.path}: holds no rows, so everything is unvoiced; check that it was written in full")
         inside = (rows.guess >= params.fmin) & (rows.guess <= params.fmax)
         if (rows.voiced & ~inside).sum() > rows.voiced.sum() / 2:
             warn(f"{params.path}: most values lie outside fmin..fmax and are dropped; check that they are in Hz")
