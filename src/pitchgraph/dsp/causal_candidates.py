@@ -24,11 +24,17 @@ def history(longest: float, rate: int) -> int:
 
 
 @kernel
-def parabola_floor(before: float, here: float, after: float, reach: float) -> tuple[float, float]:
-    """The position, within `reach` steps of the middle value, and the height of the lowest point."""
-    curvature = max(before - 2 * here + after, 1e-9)
-    shift = min(max((before - after) / (2 * curvature), -reach), reach)
-    return shift, max(here + shift * (after - before) / 2 + shift * shift * curvature / 2, 0.0)
+def dip_floor(before: float, here: float, after: float, reach: float) -> tuple[float, float]:
+    """The position, within `reach` steps of the middle value, and the height of the lowest point of a mismatch.
+
+    A correlation is a cosine near its peak. A parabola would make a sharp dip between two lags too shallow, and its
+    multiples would win.
+    """
+    height = max(1 - here, 1e-3)
+    turn = np.arccos(min(max(1 - (before - 2 * here + after) / (2 * height), -0.5), 1 - 1e-9))
+    lean = (before - after) / (2 * np.sin(turn))
+    angle = min(max(np.arctan2(lean, height), -reach * turn), reach * turn)
+    return angle / turn, max(1 - height * np.cos(angle) - lean * np.sin(angle), 0.0)
 
 
 @kernel
@@ -75,7 +81,7 @@ def find_candidates(
         ranks[:] = np.inf
         for lag in range(max(int(shortest) - 1, 2), lags):
             if mismatch[lag - 1] > mismatch[lag] <= mismatch[lag + 1] and usual[lag] > 0.05:
-                shift, depth = parabola_floor(mismatch[lag - 1], mismatch[lag], mismatch[lag + 1], 1.0)
+                shift, depth = dip_floor(mismatch[lag - 1], mismatch[lag], mismatch[lag + 1], 1.0)
                 period, depth = lag + shift, depth / usual[lag]
                 if depth < _SHALLOWEST and shortest / _RANGE_SLACK <= period <= longest * _RANGE_SLACK:
                     rank, worst = depth + _LEAN * np.log2(period), np.argmax(ranks)
@@ -89,7 +95,7 @@ def find_candidates(
                 before = _mismatch(past, sums, squares, lag - 1, window)
                 here = _mismatch(past, sums, squares, lag, window)
                 after = _mismatch(past, sums, squares, lag + 1, window)
-                long[i, place] = min(parabola_floor(before, here, after, 1.0)[1] / usual[min(lag, lags)], 1.0)
+                long[i, place] = min(dip_floor(before, here, after, 1.0)[1] / usual[min(lag, lags)], 1.0)
     return periods, short, long, levels
 
 

@@ -12,7 +12,7 @@ from pitchgraph.streams import Floats
 
 # The cost of a period is the logarithm of its aperiodicity plus the terms below.
 _COST_RATE = 400.0  # a second
-_COST_FLOOR = 0.03
+_COST_FLOOR = 0.015
 _OCTAVE_COST = 0.2
 _MULTIPLE_COST, _MULTIPLE_MARGIN = 0.2, 3.0  # for a multiple of a period that is at most so much more aperiodic
 _REGISTER_COST, _REGISTER_WIDTH, _REGISTER_MEMORY = 1.0, 0.5, 0.5  # an octave; free octaves; seconds of voice
@@ -32,6 +32,8 @@ _FADE_COST, _STEEPEST_FADE = 0.07, 10.0  # a dB lost since the stretch before; d
 _LOW_COST, _LOW_HZ = 0.65, 100.0  # an octave below, where hum and rumble are
 _LEAP_COST, _LEAP = 0.35, 0.1  # octaves
 _BACKGROUND_RISE, _BACKGROUND_FALL, _FIRST_LEVEL = 0.08, 0.02, 0.02  # seconds
+# While one note gives way to the next, long windows still half agree, and would give a few frames far too low.
+_DOUBT, _DOUBTFUL = 0.007, 0.1  # seconds for which a leap waits, if it is this aperiodic
 _UNREACHED = 1e3
 
 
@@ -41,7 +43,7 @@ class Decoder:
     def __init__(self, rate: int, step: float) -> None:
         self._rate, self._step = rate, step
         self._paths = np.stack((np.zeros(PLACES), np.full(PLACES, _UNREACHED)))
-        self._memory = np.array([0.0, -200.0, 0.0, -1.0, 0.0, 0.0, 0.0, 0.0])
+        self._memory = np.array([0.0, -200.0, 0.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
 
     def __call__(
         self, periods: Floats, short: Floats, long: Floats, levels: Floats
@@ -55,7 +57,7 @@ def _decode(
     periods: Floats, short: Floats, long: Floats, levels: Floats, rate: int, step: float, paths: Floats, memory: Floats
 ) -> tuple[Floats, NDArray[np.bool_], Floats]:
     chosen, voicing, confidence = np.zeros(len(periods)), np.zeros(len(periods), np.bool_), np.zeros(len(periods))
-    elapsed, peak, background, belief, voiced, last_octave, register, sung = memory
+    elapsed, peak, background, belief, voiced, last_octave, register, sung, played, doubted = memory
     costs = np.empty(PLACES)
     for i in range(len(periods)):
         level = levels[i, 0]
@@ -78,6 +80,12 @@ def _decode(
         voicing[i] = voiced > 0 and chosen[i] > 0
         confidence[i] = (1 - aperiodicity) * (3 + belief) / 4
 
+        is_leap = voicing[i] and played > 0 and abs(np.log2(chosen[i] / played)) > 3 * _LEAP
+        if is_leap and short[i, best] > _DOUBTFUL and doubted < _DOUBT:
+            chosen[i], doubted = played, doubted + step
+        else:
+            played, doubted = chosen[i] * voicing[i], 0.0
+
         if not voiced:
             background = max(background, level - 40)  # digital silence would otherwise take long to forget
             pace = _BACKGROUND_RISE if level > background else _BACKGROUND_FALL
@@ -85,7 +93,9 @@ def _decode(
         elif chosen[i]:
             sung = min(sung + step, _REGISTER_MEMORY)
             register += (octave - register) * step / sung
-    for place, value in enumerate((elapsed, peak, background, belief, voiced, last_octave, register, sung)):
+    for place, value in enumerate(
+        (elapsed, peak, background, belief, voiced, last_octave, register, sung, played, doubted)
+    ):
         memory[place] = value
     return chosen, voicing, confidence
 

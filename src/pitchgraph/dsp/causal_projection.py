@@ -6,7 +6,7 @@ the glottal pulses. Each measurement is therefore dated, and a Kalman filter on 
 
 import numpy as np
 
-from pitchgraph.dsp.causal_candidates import parabola_floor
+from pitchgraph.dsp.causal_candidates import dip_floor
 from pitchgraph.dsp.jit import kernel
 from pitchgraph.streams import Floats, Indices, Samples
 
@@ -15,7 +15,7 @@ _PROBE = 0.25  # samples between the three lags that are tried
 
 # In octaves and seconds.
 _PITCH_DRIFT, _SLOPE_DRIFT = 0.005, 100.0  # variance gained in a second
-_SLOPE_MEMORY, _FIRST_SLOPE = 0.045, 1.2
+_SLOPE_MEMORY, _FIRST_SLOPE = 0.1, 1.2
 _NOISE = 0.0015  # turns the residual of a fit into the variance of one second of measurements
 _NEW_NOTE, _NEW_NOTE_VARIANCES = 0.06, 8.0  # a measurement that is further off restarts the filter
 
@@ -66,7 +66,7 @@ def _measure(samples: Samples, newest: int, period: float, rate: int) -> tuple[f
     before = _residual(samples, newest, lag - _PROBE, earlier)
     after = _residual(samples, newest, lag + _PROBE, earlier)
     here = _residual(samples, newest, lag, earlier)
-    shift, residual = parabola_floor(before, here, after, 1 / _PROBE)
+    shift, residual = dip_floor(before, here, after, 1 / _PROBE)
     lag += shift * _PROBE
     sharpness = max(before - 2 * here + after, 1e-9) / _PROBE**2
 

@@ -62,7 +62,7 @@ class Segmenter:
         self._waiting: deque[_Frame] = deque()
         self._last = _Frame(None, 0, _Run())
         self._recent: deque[float] = deque(maxlen=3 * rules.settle)
-        self._flat_at = 0
+        self._flat_at, self._swinging = 0, False
         # What is seen to be too short is left out. What cannot be seen in time is held on instead.
         self._confirmed = max(rules.attack, min(rules.shortest, rules.ahead + 1))
         self._note, self._bend, self._velocity = _REST
@@ -93,14 +93,18 @@ class Segmenter:
         settle = self._rules.settle
         if run.length == 1:
             self._recent.clear()
-            self._flat_at = 0
+            self._flat_at, self._swinging = 0, False
         self._recent.append(pitch)
         if run.length < settle or run.length % self._rules.stride:
             return
         recent = list(self._recent)
-        if max(recent[-settle:]) - min(recent[-settle:]) <= _FLAT:
-            recent, self._flat_at = recent[-settle:], run.length
-        elif run.length - self._flat_at < 2 * settle or len(recent) < 3 * settle or not _swings_evenly(recent):
+        # A change of note that runs against a swing of vibrato is flat for a while too.
+        latest = recent[-(3 * settle // 2 if self._swinging else settle) :]
+        if max(latest) - min(latest) <= _FLAT:
+            recent, self._flat_at, self._swinging = latest, run.length, False
+        elif run.length - self._flat_at >= 2 * settle and len(recent) == 3 * settle and _swings_evenly(recent):
+            self._swinging = True
+        else:
             return
         centre = (max(recent) + min(recent)) / 2
         run.centre = centre if run.centre is None else run.centre
@@ -131,14 +135,13 @@ class Segmenter:
             steady = self._velocity and not fresh
             self._snapped = rules.scale.moved(self._snapped, pitch, _HYSTERESIS if steady else 0)
             pitch += rules.snap * (self._snapped - pitch)
-        centre = frame.run.centre if fresh and frame.centre is None else frame.centre
         wanted = self._note
         if not self._velocity or abs(pitch - self._note) > rules.bend_range or (rules.splits and fresh):
             if fresh and not confirmed:
                 return False
-            wanted = self._note_for(pitch, centre)
-        elif rules.splits and centre is not None:
-            moved = rules.scale.moved(self._note, centre, _HYSTERESIS)
+            wanted = self._note_for(pitch, self._goal(frame) if fresh else frame.centre)
+        elif rules.splits and frame.centre is not None:
+            moved = rules.scale.moved(self._note, frame.centre, _HYSTERESIS)
             wanted = moved if abs(pitch - moved) <= rules.bend_range else wanted
 
         if not self._velocity or (wanted != self._note and self._age >= rules.shortest):
@@ -149,6 +152,14 @@ class Segmenter:
             return False
         self._bend = min(max(pitch - self._note, -rules.bend_range), rules.bend_range)
         return True
+
+    def _goal(self, frame: _Frame) -> float | None:
+        """Where a run that begins is going to settle, unless it leaves that note's bend range on the way."""
+        if (goal := frame.run.centre) is None or frame.centre is not None:
+            return frame.centre
+        note = self._rules.scale.nearest(goal)
+        way = itertools.takewhile(lambda later: later.run is frame.run and later.centre is None, self._waiting)
+        return goal if all(abs((later.pitch or 0) - note) <= self._rules.bend_range for later in way) else None
 
     def _note_for(self, pitch: float, centre: float | None) -> int:
         """The note where the pitch is going to settle, if that is known and in reach."""
@@ -165,4 +176,4 @@ def _swings_evenly(pitches: list[float]) -> bool:
     first, second = pitches[: len(pitches) // 2], pitches[len(pitches) // 2 :]
     width = max(pitches) - min(pitches)
     uneven = max(abs(max(first) - max(second)), abs(min(first) - min(second)))
-    return width <= _WIDEST_VIBRATO and uneven <= width / 4
+    return width <= _WIDEST_VIBRATO and uneven <= width / 8

@@ -49,7 +49,7 @@ class SampleClock:
             elif heard - self._late_since >= _SETTLING:
                 lost = self._least_late
         else:
-            # An estimate that was too large is not forgotten, but counts against the next loss.
+            # Slowly both ways, so that a loss that was overestimated counts against the next one.
             reach = _DRIFT * count / self._rate
             self._start += min(max(late, -reach), reach)
             self._late_since = self._least_late = math.inf

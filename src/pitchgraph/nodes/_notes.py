@@ -39,7 +39,7 @@ def _degrees(value: Any) -> Any:
 Degrees = Annotated[
     Annotated[tuple[Annotated[int, Field(ge=0, le=11)], ...], Field(min_length=1, max_length=12)] | None,
     BeforeValidator(_degrees),
-    WithJsonSchema({"anyOf": [{"enum": list(SCALES)}, {"type": "array"}, {"type": "null"}]}),
+    WithJsonSchema({"type": ["string", "array", "null"]}),
 ]
 
 

@@ -48,7 +48,7 @@ class Causal(Node[CausalParameters]):
         self._steps_per_hop = math.ceil(hop / _LONGEST_STEP)
         step = hop / self._steps_per_hop
         cutoff = max(2.5 * params.fmax, 2000)
-        rate = working_rate(4 * cutoff)
+        rate = working_rate(5.8 * cutoff)  # a bright tone's dips are narrow
         corners = min(_RUMBLE, float(params.fmin)), min(_TILT, self._audio.info.rate / 4)
 
         # Filtered before it is resampled, since the resampler's rounding would turn a DC offset into a faint tone.

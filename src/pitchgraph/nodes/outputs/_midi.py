@@ -2,11 +2,11 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from mido import Message
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from pitchgraph.engine.node import Inputs
 from pitchgraph.engine.parameters import setting
@@ -23,12 +23,20 @@ Send = Callable[[float, Any], None]
 """Takes the time in seconds and a mido message."""
 
 
+def _as_controller(value: Any) -> Any:
+    if value is None or value == "pressure":
+        return value
+    if str(value) not in [str(number) for number in range(120) if number not in _NOT_LEVELS]:
+        raise ValueError("it must be pressure, or a controller that can carry a level, such as 2, 7 or 11")
+    return int(value)
+
+
 class MidiParameters(NoteParameters):
     channel: int = setting(1, "Counted from 1. General MIDI has drums on 10.", ge=1, le=16)
     program: int | None = setting(None, "The sound, counted from 1; unset, the synth keeps its own.", ge=1, le=128)
     mpe: bool = setting(False, "Use MPE's lower zone: each note has its own channel, so none bends another's tail.")
     mpe_channels: int = setting(8, "Member channels, from 2 upwards. With 8 they stay clear of the drums.", ge=1, le=15)
-    controller: int | Literal["pressure"] | None = setting(
+    controller: Annotated[int | Literal["pressure"] | None, BeforeValidator(_as_controller)] = setting(
         None, "Send level as this controller (2 is breath, 11 is expression), or as channel `pressure`."
     )
     max_rate: float = setting(
@@ -39,8 +47,6 @@ class MidiParameters(NoteParameters):
     def _consistent(self) -> Self:
         if self.mpe and self.channel != 1:
             raise GraphError("MPE chooses its own channels; leave channel unset, and see mpe_channels")
-        if isinstance(self.controller, int) and (self.controller in _NOT_LEVELS or not 0 < self.controller < 120):
-            raise GraphError(f"controller {self.controller} cannot carry a level; try 2, 7, 11 or pressure")
         return self
 
 
@@ -98,8 +104,9 @@ class MidiEncoder:
         """Leave the synth silent and in tune, whatever state the run ended in."""
         self.time += self._cutter.info.hop * bool(self._sounding)
         self._end_notes()
-        for self._channel in self._channels:
-            self._send("control_change", self._channel, control=_ALL_NOTES_OFF, value=0)
+        for channel in self._channels:
+            self._channel = channel
+            self._send("control_change", channel, control=_ALL_NOTES_OFF, value=0)
             if self._params.controller is not None:
                 self._send_level(_RESTING_LEVELS.get(self._params.controller, 0))
             self._send_bend(0)

@@ -1,0 +1,195 @@
+"""Real JACK, PortAudio, MIDI ports and synths, on loopback and without a sound card.
+
+A loaded machine may delay anything, so these tests wait for a condition and never for a time.
+"""
+
+import contextlib
+import ctypes.util
+import importlib.util
+import os
+import re
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import mido
+import numpy as np
+import pytest
+import soundfile
+from live_support import PATIENCE, PITCHGRAPH, Synth, free_port, hertz, need, running, until
+from pythonosc.osc_message import OscMessage
+from pythonosc.osc_message_builder import build_msg
+from support import RATE, cents, cli, steady
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+F0 = 226  # between two notes, so that only bend reaches it
+SINGER = f"""
+import time, numpy, sounddevice
+tone = sum(0.2 / h * numpy.sin(2 * numpy.pi * {F0} * h * numpy.arange(48000) / 48000) for h in range(1, 6))
+sounddevice.play(tone, 48000, device="system", loop=True)
+time.sleep(1000)
+"""
+
+
+class Jack:
+    """A server of our own. It runs in step with its clients, so that a late one loses no audio."""
+
+    def __init__(self, stack, folder):
+        self._stack, self._folder, self.name = stack, folder, f"pitchgraph-{secrets.token_hex(4)}"
+        self.environment = os.environ | {
+            "JACK_DEFAULT_SERVER": self.name,
+            "JACK_NO_AUDIO_RESERVATION": "1",
+            "JACK_NO_START_SERVER": "1",
+            "MIDO_BACKEND": "mido.backends.rtmidi/UNIX_JACK",
+        }
+        self.server = self.start(
+            "jackd", "-n", self.name, "-r", "-S", "-t", 100, "-d", "dummy", "-r", 48000, "-p", 1024
+        )
+        self.wait_for("system:capture_1", self.server)
+
+    def start(self, *command, log=None, **environment):
+        return self._stack.enter_context(running(*command, log=log, env=self.environment | environment))
+
+    def call(self, *command):
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=PATIENCE).stdout
+
+    def wait_for(self, pattern, process):
+        return until(lambda: re.search(pattern, self.call("jack_lsp")), process)[0]
+
+    def hears(self, port):
+        """The strongest frequency in half a second from a port, or 0 if it is silent."""
+        path = self._folder / "heard.wav"
+        self.call("jack_rec", "-f", path, "-d", "1", "-B", "131072", port)
+        audio = soundfile.read(path)[0][-24000:]
+        if len(audio) < 24000:
+            return -1
+        return np.abs(np.fft.rfft(audio * np.hanning(24000), 480_000)).argmax() / 10 if audio.std() > 1e-3 else 0
+
+
+@pytest.fixture
+def jack(tmp_path):
+    need("jackd", "jack_lsp", "jack_rec")
+    with contextlib.ExitStack() as stack:
+        server = Jack(stack, tmp_path)
+        yield server
+    for leftover in Path("/dev/shm").glob(f"jack*{server.name}*"):
+        leftover.unlink()
+
+
+@pytest.fixture
+def extra():
+    """Without an import, since sounddevice would join whatever JACK server is running."""
+    if not all(map(importlib.util.find_spec, ("sounddevice", "rtmidi"))) or not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs the live extra and PortAudio")
+
+
+@pytest.fixture
+def voice(tmp_path):
+    soundfile.write(tmp_path / "voice.wav", np.tile(steady(F0), 300), RATE)
+    return tmp_path / "voice.wav"
+
+
+@pytest.fixture
+def monitor(jack, extra, tmp_path):
+    """A function that gives what JACK's own MIDI monitor has received."""
+    need("jack_midi_dump", "stdbuf")
+    jack.wait_for("midi-monitor:input", jack.start("stdbuf", "-oL", "jack_midi_dump", log=tmp_path / "midi"))
+
+    def received():
+        found = re.findall(r"^ *\d+: ((?:[0-9a-f]{2} ?){3}).*\n", (tmp_path / "midi").read_text(), re.MULTILINE)
+        return Synth((0, mido.Message.from_hex(text)) for text in found)
+
+    return received
+
+
+def sings(synth):
+    return abs(cents(hertz(synth.pitches[-1]), F0)) < 2
+
+
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "lost device"])
+def test_from_a_jack_input_to_a_jack_midi_port(jack, monitor, tmp_path, ending):
+    jack.wait_for("PortAudio:out_0", jack.start(sys.executable, "-c", SINGER))
+    outputs = ["--midi", "monitor", "-o", tmp_path / "f0.csv", "-o", tmp_path / "f0.mid", "--set", "mid.shortest=0"]
+    run = jack.start(*PITCHGRAPH, "run", "live", "--device", "PortAudio", *outputs, log=tmp_path / "log")
+    until(lambda: sings(monitor()), run)
+    if ending == "lost device":
+        jack.server.terminate()
+        assert run.wait(PATIENCE) == 1
+        assert "was lost" in (tmp_path / "log").read_text().splitlines()[-1]
+    else:
+        run.send_signal(getattr(signal, ending))
+        assert run.wait(PATIENCE) == 128 + getattr(signal, ending)
+        until(lambda: not monitor().held and monitor().bends == {0: 0})
+        assert "overrun" in (tmp_path / "log").read_text()
+    Synth.from_file(tmp_path / "f0.mid").assert_at_rest()
+    assert np.abs(np.loadtxt(tmp_path / "f0.csv", delimiter=",", skiprows=1)[:, 1] - F0).min() < 0.3
+
+
+def test_a_virtual_port_and_the_loss_of_its_server(jack, monitor, voice, tmp_path):
+    options = ["--realtime", "--midi", "virtual:voice", "--set", "midi.controller=2", "--set", "midi.quiet_db=-20"]
+    run = jack.start(*PITCHGRAPH, "run", "live", voice, *options, log=tmp_path / "log")
+    jack.call("jack_connect", jack.wait_for("pitchgraph:voice", run), "midi-monitor:input")
+    until(lambda: "control change" in (tmp_path / "midi").read_text(), run)
+    jack.server.terminate()
+    assert run.wait(PATIENCE) == 1
+    assert "JACK server stopped" in (tmp_path / "log").read_text().splitlines()[-1]
+
+
+def test_listing_and_wrong_names(jack, monitor, voice):
+    listing = cli("devices", env=jack.environment).stdout
+    assert re.search(r"system +JACK.* 2 in +48000 Hz", listing)
+    assert "midi-monitor:input" in listing
+    for environment, remedy in (({}, "'midi-monitor:input'"), ({"JACK_DEFAULT_SERVER": f"{jack.name}-no"}, "no MIDI")):
+        result = cli("run", "live", voice, "--realtime", "--midi", "Organ", env=jack.environment | environment)
+        (line,) = [line for line in result.stderr.splitlines() if "compiling" not in line]
+        assert remedy in line
+        assert result.returncode == 1
+
+
+def test_scsynth_holds_the_pitch_on_a_bus(jack, voice):
+    need("scsynth")
+    port = free_port()
+    server = jack.start("scsynth", "-u", port, "-B", "127.0.0.1", "-R", 0, "-D", 0)
+    settings = ["--set", "osc.address=/c_set", "--set", "osc.arguments=[7, f0, 8, voiced]", "--set", "hop=0.01"]
+    run = jack.start(*PITCHGRAPH, "run", "live", voice, "--realtime", "--osc", f"127.0.0.1:{port}", *settings)
+
+    def buses():
+        with socket.socket(type=socket.SOCK_DGRAM) as asker, contextlib.suppress(TimeoutError):
+            asker.settimeout(0.5)
+            asker.sendto(build_msg("/c_get", [7, 8]).dgram, ("127.0.0.1", port))
+            return OscMessage(asker.recv(1024)).params
+        return None
+
+    until(lambda: buses() == [7, pytest.approx(F0, abs=0.1), 8, 1], server, run)
+    run.terminate()
+    until(lambda: buses() == [7, 0, 8, 0], server)
+
+
+def assert_follows(jack, synth, output, port, voice):
+    run = jack.start(*PITCHGRAPH, "run", "live", voice, "--realtime", "--osc", port, "--set", "hop=0.01")
+    until(lambda: abs(jack.hears(output) - F0) < 0.5, synth, run)
+    run.terminate()
+    until(lambda: jack.hears(output) == 0, synth)
+
+
+def test_the_pure_data_patch_sings_along(jack, voice, tmp_path):
+    need("pd")
+    port, patch = free_port(), tmp_path / "follow.pd"
+    patch.write_text((EXAMPLES / "follow.pd").read_text().replace("9000", str(port)))
+    pd = jack.start("pd", "-nogui", "-noprefs", "-nrt", "-nomidi", "-jack", "-r", 48000, patch, log=tmp_path / "log")
+    assert_follows(jack, pd, jack.wait_for(r"pure_data.*:output_?\d", pd), port, voice)
+    assert not re.search("couldn't create|connection failed|no method", (tmp_path / "log").read_text())
+
+
+def test_the_supercollider_example_sings_along(jack, voice, tmp_path):
+    need("sclang", "scsynth")
+    port, script, log = free_port(), tmp_path / "follow.scd", tmp_path / "log"
+    own_server = f'Server.default = s = Server(\\test, NetAddr("127.0.0.1", {free_port()}));'
+    script.write_text(f'{own_server}\n"{EXAMPLES / "follow.scd"}".load;')
+    headless = {"QT_QPA_PLATFORM": "offscreen", "QTWEBENGINE_DISABLE_SANDBOX": "1", "HOME": str(tmp_path)}
+    sclang = jack.start("sclang", "-D", "-u", port, script, log=log, **headless)
+    until(lambda: f"Listening for /pitch on port {port}" in log.read_text(), sclang)
+    assert_follows(jack, sclang, jack.wait_for("SuperCollider:out_1", sclang), port, voice)
