@@ -1,9 +1,8 @@
-"""How soon a graph follows the pitch, what a block costs, and how exactly its MIDI file plays a glide.
+"""How soon a graph follows a change of note, what a block costs, and how exactly its MIDI file plays a glide.
 
     python experiments/live_latency.py [GRAPH...]
 
 Audio is pushed in blocks of 128 samples at 48 kHz, with fmin at 50 Hz. Only what has been delivered counts.
-  lag    the delay that best fits the newest value to a vibrato of 2 Hz and half an octave around 170 Hz
   step   from a change of note until the newest value stays within 50 cents: the median, and the longest
   p99    the time that one block in a hundred exceeds, as a share of the block's length
   MIDI   the error, exceeded 1% of the time, of note plus bend on a glide from 110 to 440 Hz in four seconds
@@ -44,22 +43,14 @@ def follow(graph, semitones):
     return np.array(rows).T
 
 
-def lag_and_cost(graph):
-    clock = np.arange(10 * RATE) / RATE
-    sung = 52.5 + 3 * np.sin(4 * np.pi * clock)
-    ends, heard, spent = follow(graph, sung)[:, RATE // BLOCK :]
-    lag = min(np.arange(3000) / 10, key=lambda ms: np.abs(np.interp(ends - ms / 1000, clock, sung) - heard).mean())
-    return lag, 100 * np.percentile(spent, 99) * RATE / BLOCK
-
-
-def steps(graph):
+def steps_and_cost(graph):
     """Forty leaps among the notes from A2 to E4."""
     notes = 45 + np.cumsum(np.random.default_rng(0).integers(1, 20, 41)) % 20
-    ends, heard, _ = follow(graph, np.repeat(notes, round(NOTE_LENGTH * RATE)))
+    ends, heard, spent = follow(graph, np.repeat(notes, round(NOTE_LENGTH * RATE)))
     number, since = np.divmod(ends - 1e-9, NOTE_LENGTH)
     wrong = np.abs(heard - notes[number.astype(int)]) > 0.5
     waits = [1000 * (since[wrong & (number == n)].max(initial=0) + BLOCK / RATE) for n in range(1, len(notes))]
-    return np.median(waits), max(waits)
+    return np.median(waits), max(waits), 100 * np.percentile(spent, 99) * RATE / BLOCK
 
 
 def midi_error(graph):
@@ -84,9 +75,9 @@ def midi_error(graph):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("graphs", nargs="*", default=["live"])
-    print("graph\tlag ms\tp99 %\tstep ms\tlongest\tMIDI cents")
+    print("graph\tstep ms\tlongest\tp99 %\tMIDI cents")
     for graph in parser.parse_args().graphs:
-        print(graph, *(f"{value:.1f}" for value in (*lag_and_cost(graph), *steps(graph), midi_error(graph))), sep="\t")
+        print(graph, *(f"{value:.1f}" for value in (*steps_and_cost(graph), midi_error(graph))), sep="\t")
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ def until(condition, *processes):
 @contextlib.contextmanager
 def running(*command, log=None, **options):
     """A process in a group of its own, which ends with the block."""
-    with open(log or os.devnull, "w") as output:  # noqa: PTH123
+    with open(log or os.devnull, "w") as output:
         process = subprocess.Popen(
             [str(part) for part in command],
             stdin=subprocess.DEVNULL,

@@ -206,14 +206,16 @@ def test_a_graph_that_needs_the_whole_input_is_refused_by_node(monkeypatch, voic
         ({"device": "1", "inputs": ["voice.wav"]}, "two inputs"),
         ({"device": "1", "midi": "Organ"}, "no MIDI port 'Organ'; choose from 'My Synth', 'My Synth 2', 'Drums'"),
         ({"device": "1", "midi": "synth"}, "several MIDI ports"),
+        ({"realtime": True, "inputs": ["voice.wav"], "midi": "Organ"}, "no MIDI port"),
         ({"realtime": True}, "needs an input"),
     ],
 )
-def test_a_wrong_call_names_what_exists_and_spares_old_files(tmp_path, options, message):
+def test_a_wrong_call_names_what_exists_and_spares_old_files(tmp_path, monkeypatch, voice, options, message):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "f0.csv").write_text("old")
     with pytest.raises(pitchgraph.PitchgraphError, match=message):
         run("live", output=[str(tmp_path / "f0.csv")], **options)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text() for path in tmp_path.glob("*f0*")] == ["old"]
 
 
 def test_without_portaudio_or_the_extra(tmp_path, monkeypatch):

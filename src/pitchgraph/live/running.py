@@ -12,7 +12,6 @@ from pathlib import Path
 
 from pitchgraph.api.graph import warm_up
 from pitchgraph.api.running import NOMINAL_RATE, check_outputs, check_paths
-from pitchgraph.api.stream import Stream
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError, InputError, PitchgraphError
@@ -32,6 +31,7 @@ class Status:
     """How a live run stands. The run fills it in; `stopping` asks it to end as if its input had."""
 
     source: str = ""
+    """Set once everything is open."""
     seconds: float = 0.0
     latency: float = 0.0
     """From the recording of a frame's audio to its output, for the last block."""
@@ -103,7 +103,8 @@ def play(plan: Plan, source: Path | None, block_size: int | None, status: Status
         _warm_up(plan, rate)
         size = block_size or max(round(_BLOCK * rate), 1)
         stack.enter_context(_responsive())
-        stream = stack.enter_context(Stream(scheduler, keep_on_failure=True))
+        stack.callback(lambda: scheduler.close(keep=bool(status.source)))
+        scheduler.start()
         status.source = audio.label if audio else f"graph {plan.name}"
         start, was_late = time.monotonic(), False
         while not status.stopping:
@@ -114,13 +115,13 @@ def play(plan: Plan, source: Path | None, block_size: int | None, status: Status
             if (samples := audio.read(count) if audio else None) is not None and not (count := len(samples)):
                 break
             _sleep_until(start + status.seconds + count / rate, status)
-            result = stream._advance(Fraction(count, rate)) if samples is None else stream.push(samples)
+            result = scheduler.advance(Fraction(count, rate)) if samples is None else scheduler.push(samples)
             if result is None:
                 break
             status.latency = latency + time.monotonic() - start - status.seconds
             status.seconds = float(scheduler.now)
             watch(result, samples)
-        stream.flush()
+        scheduler.flush()
 
 
 def _latency(scheduler: Scheduler) -> float:
@@ -136,8 +137,12 @@ def _warm_up(plan: Plan, rate: int) -> None:
     if plan.takes_audio:
         warm_up(plan, rate)
     elif not any(str(path) == STANDARD_STREAM for step in plan.steps.values() for path in step.reads):
-        with Stream(Scheduler(plan.without_outputs(), rate)) as stream:
-            stream._advance(Fraction(1))
+        scheduler = Scheduler(plan.without_outputs(), rate)
+        try:
+            scheduler.start()
+            scheduler.advance(Fraction(1))
+        finally:
+            scheduler.close(keep=False)
 
 
 def _sleep_until(deadline: float, status: Status) -> None:
