@@ -77,6 +77,10 @@ def print_table(title, header, rows):
         )
 
 
+def p_text(p):
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def panels(count, height=2.7):
     figure = require("matplotlib.figure", "plot").Figure(figsize=(9.5, height), dpi=90, layout="constrained")
     return figure, figure.subplots(1, count)

@@ -12,7 +12,7 @@ import numpy as np
 import soundfile
 
 RATE = 16000
-CASES = [(60, 40), (1000, 0.5)]  # files, and the seconds in each
+CASES = [(48, 40), (1000, 0.5)]  # files, and the seconds in each
 
 
 def voice(seconds):

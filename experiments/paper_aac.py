@@ -4,7 +4,7 @@ Gross error is the paper's, which `eval` calls `miss`: voiced frames over 20% of
 """
 
 import numpy as np
-from _papers import CLEAN, SPEECH_RANGE, panels, parser_for, plan_of, print_table, run, scored
+from _papers import CLEAN, SPEECH_RANGE, p_text, panels, parser_for, plan_of, print_table, run, scored
 
 from pitchgraph.evaluation.lag import measure_lag
 from pitchgraph.evaluation.noise import Noise
@@ -12,7 +12,7 @@ from pitchgraph.evaluation.statistics import friedman, kruskal_wallis
 from pitchgraph.evaluation.trackers import Tracker
 
 SEGMENTS = (20, 45, 70)  # ms
-TIME_CONSTANTS = (2, 4, 8, 12, 16, 32)  # ms
+TIME_CONSTANTS = (2, 4, 6, 8, 16, 32)  # ms
 THRESHOLDS = (0.2, 0.35, 0.5, 0.65, 0.8)
 SNRS = (30, 20, 10, 5, 0)
 FILTERS = {
@@ -72,7 +72,7 @@ def lags(axes):
     axes.legend(fontsize=7, loc="upper left")
     rows = [[name, *np.percentile(samples, [25, 50, 75])] for name, samples in found.items()]
     test = kruskal_wallis(list(found.values()))
-    title = f"Lag in ms (Kruskal-Wallis H = {test.statistic:.0f}, p = {test.p:.2g})"
+    title = f"Lag in ms (Kruskal-Wallis H = {test.statistic:.0f}, p {p_text(test.p)})"
     print_table(title, ["tracker", "first quartile", "median", "third quartile"], rows)
 
 
@@ -88,7 +88,7 @@ def in_noise(arguments, axes):
     by_clip = [
         [[*evaluation.by_clip(c, i, "miss").values()] for i in range(len(trackers))] for c in evaluation.conditions
     ]
-    rows.append(["Friedman p", *(f"{friedman(groups).p:.2g}" for groups in by_clip)])
+    rows.append(["Friedman p", *(p_text(friedman(groups).p) for groups in by_clip)])
     axes.set(xlabel=f"SNR (dB), {noise.name}", ylabel="gross error (%)", ylim=(0, None))
     axes.legend(fontsize=7)
     print_table(f"Gross error in %, in {noise.name} noise", ["tracker", "clean", *(f"{s} dB" for s in SNRS)], rows)

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from _papers import SPEECH_RANGE, clips_of, panels, parser_for, plan_of, print_table, run
+from _papers import SPEECH_RANGE, clips_of, p_text, panels, parser_for, plan_of, print_table, run
 
 from pitchgraph.api.stream import Stream
 from pitchgraph.batch.pool import open_pool
@@ -33,8 +33,9 @@ ESTIMATORS = {
     "rapt": {"type": "rapt"},
     "praat": {"type": "praat"},
     "melody": {"graph": "melody"},
-    "melodia": {"type": "melodia"},
+    "melodia": {"type": "melodia", "window": 0.064, "step": 0.016, "hop": 0.016},
 }
+ON_MUSIC = {"melodia": {"window": 0.092, "step": 0.023, "hop": 0.023}}
 # By column: the node whose track it scores.
 STAGES = {"after": "paper/unwarp1", "oracle": "oracle/unwarp1", "additive": "additive/unwarp1"}
 MORE_STAGES = {"2 passes": "paper/unwarp2", "4 passes": "paper/unwarp4", "cubic": "cubic/unwarp1"}
@@ -102,7 +103,7 @@ def measure_clip(kind, estimators, solos, clip):
     solo = kind == "mixtures" and (read_mono(own_solo[0]) if own_solo else clip.read_audio())
     found = defaultdict(list)
     for name in estimators if segments else []:
-        estimator = ESTIMATORS[name] | (MUSIC_RANGE if kind == "mixtures" else SPEECH_RANGE)
+        estimator = ESTIMATORS[name] | (MUSIC_RANGE | ON_MUSIC.get(name, {}) if kind == "mixtures" else SPEECH_RANGE)
         tracks = tracks_of(estimator, samples, rate, reference, more=kind != "mixtures")
         for time, f0 in segments:
             values = {k: at_times(t, time).f0 if kind == "synthetic" else framed(t, time) for k, t in tracks.items()}
@@ -149,7 +150,7 @@ def report(results):
 
 
 def wording(test):
-    return f"{test.statistic:.0f}", "<0.001" if test.p < 0.001 else f"{test.p:.3f}", test.effect
+    return f"{test.statistic:.0f}", p_text(test.p), test.effect
 
 
 def draw(results, path):

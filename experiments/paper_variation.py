@@ -1,4 +1,9 @@
-"""Normalised pitch variation: the seven slopes, the four vowels, and the contours of real speech."""
+"""Normalised pitch variation: the seven slopes, the four vowels, and the contours of real speech.
+
+The settings are the paper's, except where a table names the graph's.
+"""
+
+from functools import partial
 
 import numpy as np
 from _papers import clips_of, panels, parser_for, plan_of, print_table, run
@@ -14,18 +19,22 @@ DURATION, EDGE = 0.3, 0.04  # seconds; the steepest glides then span 53 to 424 H
 START, LOWEST = 150, 80  # Hz: the first pitch, and the lower edge of the band-pass
 SHORTEST, SHOWN = 0.1, 2.0  # seconds: of a voiced segment, and of speech in the figure
 LEAP = 0.25  # octaves between two frames of a reference, which no voice makes
+PAPER = {"band.low": 80, "band.high": 3500, "band.order": 2, "band.align": 500, "slope.window": 0.04}
+PAPER["slope.min_confidence"] = 0
 
 
-def on_vowel(vowel, slope):
+def on_vowel(vowel, slope, settings=PAPER):
     source = {"type": "vowel", "vowel": vowel, "slope": slope, "frequency": START, "duration": DURATION}
-    found = pitchgraph.Graph(plan_of({"voice": source, "slope": {"graph": "variation", "audio": "voice"}})).run()
+    found = pitchgraph.Graph(
+        plan_of({"voice": source, "slope": {"graph": "variation", "audio": "voice", **settings}})
+    ).run()
     return found[(found.time >= EDGE) & (found.time <= DURATION - EDGE)]
 
 
-def contours(clip):
+def contours(settings, clip):
     """Each voiced segment's times, its reference and the estimate, whose mean is set to the reference's."""
     time, f0 = clip.read_reference()
-    found = pitchgraph.load("variation").run(*clip.read_audio())
+    found = pitchgraph.load("variation", **settings).run(*clip.read_audio())
     octaves = np.log2(found.relative)
     segments = []
     for index in runs(time, f0 > 0):
@@ -41,7 +50,15 @@ def main(arguments):
     for slope in SLOPES:
         found = on_vowel("a", slope)
         in_band = found.slope[START * 2 ** (slope * found.time) >= LOWEST]
-        rows.append([slope, float(found.slope.mean()), float(in_band.mean()), float(in_band.std())])
+        rows.append(
+            [
+                slope,
+                float(found.slope.mean()),
+                float(in_band.mean()),
+                float(in_band.std()),
+                float(on_vowel("a", slope, {}).slope.mean()),
+            ]
+        )
         left.semilogy(found.time, found.relative / found.relative[0], base=2)
         left.semilogy(found.time, 2 ** (slope * (found.time - found.time[0])), "k:", linewidth=0.8, base=2)
         middle.plot(found.time, found.slope)
@@ -49,7 +66,11 @@ def main(arguments):
     left.yaxis.set_major_formatter("{x:g}")
     left.set(xlabel="time (s)", ylabel="relative pitch", title="/a/ (dotted: true)")
     middle.set(xlabel="time (s)", ylabel="octaves a second", title="slope")
-    print_table("Vowel /a/, in octaves a second", ["true", "mean", f"mean above {LOWEST} Hz", "deviation there"], rows)
+    print_table(
+        "Vowel /a/, in octaves a second",
+        ["true", "mean", f"mean above {LOWEST} Hz", "deviation there", "graph's mean"],
+        rows,
+    )
 
     ratios = {vowel: on_vowel(vowel, 2).slope / 2 for vowel in PAPERS_VOWELS}
     rows = [[v, float(r.mean()), PAPERS_VOWELS[v][0], float(r.std()), PAPERS_VOWELS[v][1]] for v, r in ratios.items()]
@@ -57,13 +78,15 @@ def main(arguments):
 
     clips = clips_of(arguments.corpus, arguments)
     with open_pool(arguments.jobs, arguments.scheduler) as pool:
-        outcomes = dict(pool.map(contours, clips))
+        outcomes, tuned = (dict(pool.map(partial(contours, settings), clips)) for settings in (PAPER, {}))
     for clip in clips:
         relay(clip.name, outcomes[clip])
-    segments = [segment for clip in clips for segment in outcomes[clip].value or []]
-    errors = [np.abs(1200 * np.log2(estimate / f0)).mean() for _, f0, estimate in segments]
-    flat = [1200 * np.abs(np.log2(f0) - np.log2(f0).mean()).mean() for _, f0, _ in segments]
-    rows = [[name, len(e), *np.percentile(e, [50, 90])] for name, e in (("estimate", errors), ("a flat line", flat))]
+    papers, graphs = ([s for clip in clips for s in each[clip].value or []] for each in (outcomes, tuned))
+    flat = [(time, f0, 2 ** np.log2(f0).mean()) for time, f0, _ in papers]
+    rows = []
+    for name, segments in {"estimate": papers, "graph's estimate": graphs, "a flat line": flat}.items():
+        errors = [np.abs(1200 * np.log2(estimate / f0)).mean() for _, f0, estimate in segments]
+        rows.append([name, len(errors), *np.percentile(errors, [50, 90])])
     print_table("Speech: mean error of a segment, in cents", ["contour", "segments", "median", "90th percentile"], rows)
 
     longest = max(clips, key=lambda clip: len(outcomes[clip].value or []))

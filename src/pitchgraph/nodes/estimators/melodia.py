@@ -8,10 +8,10 @@ from pitchgraph.nodes._settings import RangeParameters
 from pitchgraph.nodes.estimators._peer import Peer, frames
 from pitchgraph.streams import Floats, Track
 
-_HOP = 128  # samples; the method's thresholds are tuned for it
-
 
 class MelodiaParameters(RangeParameters):
+    window: float = setting(0.04644, "Frame length.", unit="s", ge=0.02, le=0.2)
+    step: float = setting(0.0029, "Time between its own frames, whatever `hop` is.", unit="s", ge=0.001, le=0.025)
     voicing_tolerance: float = setting(0.2, "Higher values keep more contours as melody.", ge=-1, le=1.4)
 
 
@@ -28,12 +28,14 @@ class Melodia(Peer[MelodiaParameters]):
     def estimate(self, package: Any, samples: Floats) -> Track:
         package.log.infoActive = package.log.warningActive = False
         standard = require("essentia.standard", "peers")
+        step = round(self.params.step * self.rate)
         melodia = standard.PredominantPitchMelodia(
             minFrequency=self.params.fmin,
             maxFrequency=self.params.fmax,
             voicingTolerance=self.params.voicing_tolerance,
-            hopSize=_HOP,
+            frameSize=2 * round(self.params.window * self.rate / 2),
+            hopSize=step,
             guessUnvoiced=True,
         )
         guess, salience = melodia(standard.EqualLoudness()(samples.astype(np.float32)))
-        return frames(np.arange(len(guess)) * _HOP / self.rate, np.abs(guess), salience > 0, salience > 0)
+        return frames(np.arange(len(guess)) * step / self.rate, np.abs(guess), salience > 0, salience > 0)
