@@ -13,8 +13,6 @@ from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError, InputError
 from pitchgraph.streams import Chunk
 
-_LONGEST_STEP = 4  # seconds; longer blocks are split, so that the buffers between nodes stay small
-
 
 class Stream:
     """Takes audio block by block and returns the result as it becomes final. `Graph.open` makes one.
@@ -40,7 +38,7 @@ class Stream:
         A graph with another kind of result returns that instead; audio has its array in `samples`.
         """
         samples = _as_samples(block)
-        size = _LONGEST_STEP * self._scheduler.rate
+        size = self._scheduler.longest_block
         with self._running():
             if len(samples) <= size:
                 return self._scheduler.push(samples)

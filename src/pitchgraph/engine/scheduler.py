@@ -1,6 +1,7 @@
 """Runs a plan: owns the buffers, calls the nodes in order and adds up their latency."""
 
 import contextlib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +11,10 @@ from pitchgraph.engine.buffer import Buffer, Reader
 from pitchgraph.engine.node import Inlet, Inputs, Node, Outputs, Source
 from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.errors import GraphError
-from pitchgraph.streams import Chunk, Track
+from pitchgraph.streams import Audio, Chunk, Track
+
+_LONGEST_STEP = 4  # seconds
+_MOST_FRAMES = 50_000
 
 
 @dataclass
@@ -49,6 +53,9 @@ class Scheduler:
         self._sources = [(s, s.node) for s in stages if not s.step.takes_audio and isinstance(s.node, Source)]
         self._workers = [s for s in stages if not isinstance(s.node, Source)]
         self._outputs = [s.node for s in stages if s.step.is_output]
+        hops = [buffer.info.hop for s in stages for buffer in s.outputs.values() if buffer.kind is not Audio]
+        self.longest_block = math.ceil(rate * min([_LONGEST_STEP, *(_MOST_FRAMES * hop for hop in hops)]))
+        """Samples; pushing no more at a time keeps the buffers between nodes small."""
         self._started: list[Node[Any]] = []
         self._result: Reader[Any] | None = None
         self.latency = max(stage.latency for stage in stages)

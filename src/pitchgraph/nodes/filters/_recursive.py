@@ -15,7 +15,7 @@ def order_setting(default: int) -> Any:
 
 
 def align_setting(unset: str) -> Any:
-    return setting(None, f"The frequency whose delay is removed; unset, {unset}.", unit="Hz", gt=0, le=100_000)
+    return setting(None, f"The frequency whose delay is removed; unset, {unset}.", unit="Hz", ge=1, le=100_000)
 
 
 class RecursiveFilter(Node[Params]):
