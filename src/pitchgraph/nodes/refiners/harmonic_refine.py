@@ -15,7 +15,7 @@ _CONTEXT = 0.02  # seconds of the first estimate, to each side, that give its sl
 
 class HarmonicRefineParameters(Parameters):
     first_error: float = setting(
-        2,
+        1.5,
         "The first estimate's usual error. A measurement less certain than this counts for less.",
         unit="cents",
         gt=0,
@@ -63,7 +63,8 @@ class HarmonicRefine(Node[HarmonicRefineParameters]):
         measured, uncertainty = measure_frames(
             frames.samples, centres, self._margin, float(rate), around.f0, info.hop, params.max_window, params.harmonics
         )
-        share = 1 / (1 + (uncertainty / params.first_error) ** 2)
+        # Steeper than inverse-variance weighting, since a rough voice's jitter is common to all its harmonics.
+        share = 1 / (1 + (uncertainty / params.first_error) ** 3)
         share *= 1200 * octaves_apart(measured, first.f0) <= params.max_correction
         guess = np.where(
             first.voiced, np.clip(first.f0 + share * (measured - first.f0), info.fmin, info.fmax), first.guess
