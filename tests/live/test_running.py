@@ -117,8 +117,8 @@ def test_every_ending_leaves_the_synth_at_rest_and_the_files_valid(tmp_path, mon
         expected = pytest.raises(RuntimeError, match="a node failed")
     elif ending == "end of input":
         expected = pytest.raises(pitchgraph.InputError, match="was lost") if source == "device" else nullcontext()
-    elif signal.getsignal(getattr(signal, ending)) == signal.SIG_IGN:
-        pytest.skip(f"{ending} is ignored here, as in a shell's background job")
+    elif ending == "SIGHUP" and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        pytest.skip("the tests run under nohup")
     where = {"device": "default"} if source == "device" else {"inputs": [voice], "realtime": True}
     outputs = [str(tmp_path / "f0.csv"), str(tmp_path / "f0.mid")]
     with expected:

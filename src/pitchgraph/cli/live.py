@@ -73,7 +73,8 @@ def _stopping_on_signals(status: Status) -> Iterator[list[int]]:
         if not status.source or received.count(number) > 1:
             raise SystemExit(128 + number)
 
-    watched = [number for number in _ENDING_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    # nohup is respected. SIGINT is always taken: a script's background jobs ignore it, and a device never ends.
+    watched = [n for n in _ENDING_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, stop) for number in watched}
     try:
         yield received
