@@ -105,6 +105,13 @@ def monitor(jack, extra, tmp_path):
     return received
 
 
+@pytest.fixture
+def scsynth_port():
+    port = free_port()
+    yield port
+    Path(f"/dev/shm/SuperColliderServer_{port}").unlink(missing_ok=True)  # left by a server that is ended by a signal
+
+
 def sings(synth):
     return abs(cents(hertz(synth.pitches[-1]), F0)) < 2
 
@@ -149,9 +156,9 @@ def test_listing_and_wrong_names(jack, monitor, voice):
         assert result.returncode == 1
 
 
-def test_scsynth_holds_the_pitch_on_a_bus(jack, voice):
+def test_scsynth_holds_the_pitch_on_a_bus(scsynth_port, jack, voice):
     need("scsynth")
-    port = free_port()
+    port = scsynth_port
     server = jack.start("scsynth", "-u", port, "-B", "127.0.0.1", "-R", 0, "-D", 0)
     settings = ["--set", "osc.address=/c_set", "--set", "osc.arguments=[7, f0, 8, voiced]", "--set", "hop=0.01"]
     run = jack.start(*PITCHGRAPH, "run", "live", voice, "--realtime", "--osc", f"127.0.0.1:{port}", *settings)
@@ -184,10 +191,10 @@ def test_the_pure_data_patch_sings_along(jack, voice, tmp_path):
     assert not re.search("couldn't create|connection failed|no method", (tmp_path / "log").read_text())
 
 
-def test_the_supercollider_example_sings_along(jack, voice, tmp_path):
+def test_the_supercollider_example_sings_along(scsynth_port, jack, voice, tmp_path):
     need("sclang", "scsynth")
     port, script, log = free_port(), tmp_path / "follow.scd", tmp_path / "log"
-    own_server = f'Server.default = s = Server(\\test, NetAddr("127.0.0.1", {free_port()}));'
+    own_server = f'Server.default = s = Server(\\test, NetAddr("127.0.0.1", {scsynth_port}));'
     script.write_text(f'{own_server}\n"{EXAMPLES / "follow.scd"}".load;')
     headless = {"QT_QPA_PLATFORM": "offscreen", "QTWEBENGINE_DISABLE_SANDBOX": "1", "HOME": str(tmp_path)}
     sclang = jack.start("sclang", "-D", "-u", port, script, log=log, **headless)
