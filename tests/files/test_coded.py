@@ -17,7 +17,6 @@ from support import cli, clock, harmonic, vibrato, write_graph
 
 import pitchgraph
 from pitchgraph.api.running import run_plan
-from pitchgraph.api.stream import Stream
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.scheduler import Scheduler
 
@@ -93,8 +92,10 @@ def test_empty_and_tiny_audio_keep_their_length(tmp_path, family, count):
 def test_an_interrupted_live_run_leaves_a_file_that_opens(tmp_path, family):
     tone = harmonic(vibrato(clock(1)))
     plan = load_plan(f"{family}-analysis", {"estimator": "yin"}, [tmp_path / "p.npz"])
-    with Stream(Scheduler(plan, 16000), keep_on_failure=True) as stream:
-        stream.push(tone)
+    scheduler = Scheduler(plan, 16000)
+    scheduler.start()
+    scheduler.push(tone)
+    scheduler.close(keep=True)
     sound = decode(family, tmp_path / "p.npz")
     assert len(sound) > 8000
     assert snr(tone[: len(sound)], sound) > 35
