@@ -1,7 +1,13 @@
-# The graph to use when in doubt.
+# The graph to use when in doubt: a robust first estimate, then an exact second look.
+#
+# `salience` is a small trained network that scores every pitch in each frame, `viterbi` picks a path through its
+# peaks, and `harmonic_refine` measures what error is left from the phases of the harmonics.
 version: 1
-params: {fmin: 50, fmax: 1100, hop: 0.01}
+params: {fmin: 50, fmax: 1100, hop: 0.01, threshold: 0.35, model: null}
 nodes:
-  audio: {type: audio_in}
-  pitch: {graph: yin-refined, audio: audio, fmin: $fmin, fmax: $fmax, hop: $hop}
-result: pitch
+  audio:    {type: audio_in}
+  salience: {type: salience, audio: audio, fmin: $fmin, fmax: $fmax, threshold: $threshold, model: $model}
+  path:     {type: viterbi, candidates: salience.candidates, jump_cost: 4, voicing_cost: 0.5, lookahead: 0.04}
+  coarse:   {type: regrid, pitch: path, hop: $hop}
+  fine:     {type: harmonic_refine, audio: audio, pitch: coarse, first_error: 15}
+result: fine

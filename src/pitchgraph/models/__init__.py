@@ -1,0 +1,1 @@
+"""The shipped weights, their model cards, and the file format."""

@@ -1,0 +1,147 @@
+"""Training examples: a stretch of a clip, sped up or slowed, coloured, put in a room and in noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from pitchgraph.dsp.neural import Floats
+from pitchgraph.training import noises
+from pitchgraph.training.clips import LABEL_RATE, Clip, Random, gain, log_uniform, unit_power
+from pitchgraph.training.recipe import Noise, Source, Synthetic
+
+_LEAD_IN = 50  # labels mixed before an example and dropped, so that the FFT's wrap-around is not heard
+
+
+@dataclass(frozen=True)
+class Material:
+    """One side of the split: each source with its clips, and the recordings that noise is made from."""
+
+    sources: Sequence[tuple[Source, Sequence[Clip]]]
+    recorded: Sequence[Floats] = ()
+    talkers: Sequence[Clip] = ()
+    accompaniments: Sequence[Floats] = ()
+
+
+class Mixer:
+    """Draws examples. All that varies comes from the generator it is given, so a step's batch can be made again."""
+
+    def __init__(self, material: Material, noise: Noise, rate: int) -> None:
+        self._material, self._noise, self._rate, self._step = material, noise, rate, rate // LABEL_RATE
+        self._clip_odds = [_odds([len(clip.f0) for clip in clips]) for _, clips in material.sources]
+        self._source_odds = _odds([source.weight for source, _ in material.sources])
+        kinds = {"white": 1.0, "coloured": 1.5, "engine": 2.0}
+        kinds |= {"recorded": 1.5 * bool(material.recorded), "babble": 4.0 * bool(material.talkers)}
+        self._kinds, self._kind_odds = list(kinds), _odds(list(kinds.values()))
+
+    def draw(self, random: Random, labels: int) -> Clip:
+        """An example `labels` label instants long."""
+        if random.random() < 0.02:
+            length, silent = labels * self._step, np.zeros(labels, np.float32)
+            odd = random.random() < 0.5
+            return Clip(
+                noises.degenerate_noise(random, length) if odd else self._any_noise(random, length, ""), silent, silent
+            )
+        index = random.choice(len(self._source_odds), p=self._source_odds)
+        source, clips = self._material.sources[index]
+        clip = clips[random.choice(len(clips), p=self._clip_odds[index])]
+        total = fft.next_fast_len(labels + _LEAD_IN + 8, real=True)
+        clip = self._perform(random, clip, total, source)
+        audio = self._disturb(random, clip, source)
+        kept = slice(_LEAD_IN, _LEAD_IN + labels)
+        return Clip(audio[kept.start * self._step : kept.stop * self._step], clip.f0[kept], clip.voicing[kept])
+
+    def _perform(self, random: Random, clip: Clip, labels: int, source: Source) -> Clip:
+        speed = log_uniform(random, *source.speed)
+        taken, length = fft.next_fast_len(round(labels * speed * 0.99)), labels * self._step
+        speed = taken / labels
+        rest = round((_LEAD_IN + random.uniform(0, 150)) * speed) if random.random() < 0.35 else 0
+        rest = min(rest, taken // 2)
+        start = int(random.integers(max(1, len(clip.f0) - taken + rest)))
+        if rest and len(clip.f0):  # many recordings start with no voice; cut in at a pause
+            start += int(np.argmax(clip.voicing[start : start + 200] == 0))
+
+        def stretch(values: Floats, step: int) -> Floats:
+            part = values[start * step : (start + taken - rest) * step]
+            return np.pad(part, (rest * step, (taken - rest) * step - len(part)))
+
+        spectrum = np.zeros(length // 2 + 1, np.complex64)
+        original = fft.rfft(stretch(clip.audio, self._step))[: len(spectrum)]
+        spectrum[: len(original)] = original / speed
+        if random.random() < 0.6:
+            spectrum *= noises.random_colour(random, len(spectrum), self._rate, random.normal(0, 1.5), 3)
+        reverberant = random.random() < self._noise.reverberation
+        if reverberant:
+            spectrum *= fft.rfft(noises.room_response(random, self._rate, random.uniform(3, 22)), length)
+        if random.random() < 0.1:  # a telephone or a small microphone, which leaves the second harmonic at least
+            edge = min(log_uniform(random, 100, 400), 2.5 * speed * float(np.median(np.r_[clip.f0[clip.f0 > 0], 100])))
+            spectrum *= 1 - self._low_pass(len(spectrum), edge, random.choice([2, 4, 8]))
+        audio = fft.irfft(spectrum, length)
+        if random.random() < 0.04:
+            limit = np.abs(audio).max() * log_uniform(random, 0.05, 0.7)
+            audio = np.clip(audio, -limit, limit)
+
+        f0, place = stretch(clip.f0, 1), np.arange(labels) * speed
+        before, nearest = np.minimum(place.astype(int), taken - 2), np.minimum(np.round(place).astype(int), taken - 1)
+        smooth = np.abs(f0[before + 1] - f0[before]) < 0.04 * f0[before]
+        pitch = speed * np.where(smooth, np.interp(place, np.arange(taken), f0), f0[nearest])
+        voicing = stretch(clip.voicing, 1)[nearest]
+        if reverberant and not _is_voice(source):  # nothing tells a note's own decay from the room's
+            voicing = np.where((voicing == 0) & (np.convolve(voicing == 1, np.ones(60))[:labels] > 0), np.nan, voicing)
+        audio = unit_power(audio) if (voicing == 1).mean() > 0.05 else audio
+        return Clip(audio, pitch.astype(np.float32), voicing, clip.speaker)
+
+    def _low_pass(self, bins: int, edge: float, order: int) -> Floats:
+        return np.asarray(1 / (1 + (np.linspace(0, self._rate / 2 / edge, bins, dtype=np.float32)) ** int(order)))
+
+    def _disturb(self, random: Random, clip: Clip, source: Source) -> Floats:
+        audio, length = clip.audio.copy(), len(clip.audio)
+        if self._material.accompaniments and random.random() < source.accompanied:
+            bands = self._material.accompaniments
+            band = self._recolour(random, noises.excerpt(random, bands[int(random.integers(len(bands)))], length), 0)
+            audio += gain(-random.uniform(-5, 10) if random.random() < 0.9 else -random.uniform(10, 35)) * band
+        elif random.random() >= self._noise.clean ** (1 if _is_voice(source) else 0.5):
+            ratio = random.triangular(
+                self._noise.snr[0], np.dot(self._noise.snr, [0.75, 0.25]), self._noise.snr[1] + 1e-6
+            )
+            audio += gain(-ratio) * self._any_noise(random, length, clip.speaker)
+        elif random.random() < (0.8 if _is_voice(source) else 0.35):  # instruments are often rendered, with no floor
+            audio += gain(random.uniform(-60, -25)) * noises.room_tone(random, length, self._rate)
+        if random.random() < 0.8:  # the node's resampler cuts the top of the band, and codecs may cut more
+            edge = self._rate / 2 * random.uniform(0.8 if random.random() < 0.9 else 0.55, 0.88)
+            audio = fft.irfft(fft.rfft(audio) * self._low_pass(length // 2 + 1, edge, 32), length)
+        if random.random() < 0.08:
+            change = random.integers(length)
+            fade = np.clip((np.arange(length) - change) / (self._rate * log_uniform(random, 0.02, 1)), 0, 1)
+            audio *= gain(random.uniform(-35, 25)) ** fade
+        return audio
+
+    def _any_noise(self, random: Random, length: int, speaker: str) -> Floats:
+        kind, material = random.choice(self._kinds, p=self._kind_odds), self._material
+        if kind == "white":
+            return random.standard_normal(length, np.float32)
+        if kind == "coloured":
+            return noises.coloured_noise(random, length, self._rate)
+        if kind == "engine":
+            return noises.engine_noise(random, length, self._rate)
+        if kind == "babble":
+            return self._recolour(random, noises.babble(random, material.talkers, length, speaker), 0.6)
+        recording = material.recorded[int(random.integers(len(material.recorded)))]
+        return self._recolour(random, noises.excerpt(random, recording, length), 0.1)
+
+    def _recolour(self, random: Random, noise: Floats, reverberation: float) -> Floats:
+        spectrum = fft.rfft(noise)
+        spectrum *= noises.random_colour(random, len(spectrum), self._rate, random.normal(0, 1.5), 3)
+        if random.random() < reverberation:
+            spectrum *= fft.rfft(noises.room_response(random, self._rate, random.uniform(-10, 5)), len(noise))
+        return unit_power(fft.irfft(spectrum, len(noise)))
+
+
+def _is_voice(source: Source) -> bool:
+    return not isinstance(source, Synthetic) or source.style in ("speech", "song")
+
+
+def _odds(weights: Sequence[float]) -> NDArray[np.float64]:
+    return np.asarray(np.array(weights) / sum(weights))

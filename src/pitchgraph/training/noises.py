@@ -1,0 +1,100 @@
+"""What is added to a clip to hide it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from pitchgraph.dsp.neural import Floats
+from pitchgraph.training.clips import Clip, Random, gain, log_uniform, unit_power, wander
+
+
+def excerpt(random: Random, audio: Floats, length: int) -> Floats:
+    """A random stretch, looped if `audio` is too short."""
+    if len(audio) <= length:
+        return np.resize(np.roll(audio, random.integers(len(audio))), length)
+    start = random.integers(len(audio) - length)
+    return audio[start : start + length]
+
+
+def random_colour(random: Random, bins: int, rate: int, slope: float, ripple: float) -> Floats:
+    """A smooth magnitude response: `slope` and random `ripple` in dB, both by the octave."""
+    octaves = np.linspace(0, np.log2(rate / 2 / 30), 64)
+    decibels = slope * octaves + ripple * wander(random, 64, random.uniform(4, 14))
+    return np.interp(np.linspace(0, rate / 2, bins), 30 * 2**octaves, 10 ** (decibels / 20)).astype(np.float32)
+
+
+def coloured_noise(random: Random, length: int, rate: int) -> Floats:
+    """Anything from a rumble to a hiss, steady or swelling."""
+    bins = length // 2 + 1
+    colour = random_colour(random, bins, rate, random.uniform(-8, 1.5), random.choice([0, 3, 7]))
+    noise = fft.irfft(random.standard_normal(2 * bins, np.float32).view(np.complex64) * colour, length)
+    if random.random() < 0.35:
+        swell = np.exp(random.uniform(0.1, 0.7) * wander(random, length // 32 + 1, log_uniform(random, 8, 250)))
+        noise *= np.repeat(swell, 32)[:length]
+    return unit_power(noise)
+
+
+def engine_noise(random: Random, length: int, rate: int) -> Floats:
+    """A rumble with the lines of a turning machine, unrelated whines and, at times, knocks."""
+    bins = length // 2 + 1
+    lines = np.zeros(bins, np.complex64)
+    firing = log_uniform(random, 8, 65)
+    frequencies = [*(firing * np.arange(1, random.integers(3, 30))), *np.exp(random.uniform(4, 8, random.integers(6)))]
+    width = int(log_uniform(random, 1, 16))
+    for frequency in frequencies:
+        part = lines[round(frequency * length / rate) :][:width]
+        part += np.exp(random.normal(0, 1.1)) * random.standard_normal(2 * len(part), np.float32).view(np.complex64)
+    colour = random_colour(random, bins, rate, random.uniform(-8, -1), 5)
+    rumble = unit_power(fft.irfft(random.standard_normal(2 * bins, np.float32).view(np.complex64) * colour, length))
+    noise = rumble + gain(random.uniform(-14, 2)) * unit_power(fft.irfft(lines * colour, length))
+    if random.random() < 0.35:
+        for start in random.integers(0, length, random.integers(1, 10)):
+            part = noise[start : start + rate // 5]
+            since = np.arange(len(part)) / rate
+            ring = random.random() * np.sin(2 * np.pi * log_uniform(random, 150, 3000) * since)
+            burst = (random.standard_normal(len(part)) + 2 * ring) * np.exp(-since / log_uniform(random, 0.004, 0.06))
+            part += log_uniform(random, 0.3, 3) * burst
+    return unit_power(noise)
+
+
+def room_tone(random: Random, length: int, rate: int) -> Floats:
+    """The floor of a clean recording, at times with the whine of some equipment."""
+    noise = (coloured_noise if random.random() < 0.6 else engine_noise)(random, length, rate)
+    if random.random() < 0.3:
+        noise += random.uniform(0.2, 1.2) * np.sin(2 * np.pi * log_uniform(random, 50, 3000) / rate * np.arange(length))
+    return noise
+
+
+def babble(random: Random, talkers: Sequence[Clip], length: int, without: str) -> Floats:
+    """A crowd of speakers other than `without`."""
+    noise = np.zeros(length, np.float32)
+    for index in random.integers(len(talkers), size=round(log_uniform(random, 5, 48))):
+        if talkers[index].speaker != without:
+            noise += gain(random.normal(0, 3)) * excerpt(random, talkers[index].audio, length)
+    return unit_power(noise)
+
+
+def degenerate_noise(random: Random, length: int) -> Floats:
+    """Silence, an offset, clicks, or the last bit of a quiet converter."""
+    kind, noise = random.integers(4), np.zeros(length, np.float32)
+    if kind == 1:
+        noise[random.choice([0, int(random.integers(length))]) :] = 1
+    elif kind == 2:
+        noise[random.integers(length, size=random.integers(1, 8))] = 1
+    elif kind == 3:
+        noise += np.round(random.normal(0, random.uniform(0.15, 0.8), length))
+    return noise
+
+
+def room_response(random: Random, rate: int, direct_ratio: float) -> Floats:
+    """An impulse response whose direct sound is `direct_ratio` dB above its reverberation."""
+    seconds = log_uniform(random, 0.12, 0.9)
+    length, gap = int(min(seconds, 0.5) * rate), int(random.uniform(0.002, 0.02) * rate)
+    response = random.standard_normal(length, np.float32) * np.exp(
+        np.arange(length, dtype=np.float32) * (-6.9 / seconds / rate)
+    )
+    response[:gap] = 0
+    response *= gain(-direct_ratio) / np.linalg.norm(response)
+    response[0] = 1
+    return np.asarray(response, np.float32)

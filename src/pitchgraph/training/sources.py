@@ -1,0 +1,136 @@
+"""Makes the clips that a recipe asks for, and splits them by speaker."""
+
+import re
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from pitchgraph.dsp.neural import Floats
+from pitchgraph.errors import GraphError
+from pitchgraph.evaluation.corpora import find_clips
+from pitchgraph.training import articulation, labelling, sampled, synthesis
+from pitchgraph.training.clips import LABEL_RATE, Clip, Random, audio_files, read_audio, unit_power
+from pitchgraph.training.mixing import Material
+from pitchgraph.training.recipe import Labelled, ModelLabelled, Recipe, Resynthesised, Sampled, Source, Synthetic
+
+_CLIP_LABELS = 6 * LABEL_RATE
+
+
+def gather_material(recipe: Recipe, data: Path, rate: int, report: Callable[[str], None]) -> tuple[Material, Material]:
+    """The material to train on, and that to validate on. Relative paths in the recipe start from `data`."""
+    maker, noise = _Maker(recipe, data, rate), recipe.noise
+    report("reading noise")
+    recorded = [unit_power(read_audio(path, rate)) for folder in noise.folders for path in audio_files(data / folder)]
+    talkers = maker.recordings(noise.babble) if noise.babble else []
+    sources = []
+    for number, source in enumerate(recipe.sources):
+        report(f"making source {number + 1} of {len(recipe.sources)} ({source.type})")
+        sources.append((source, maker.clips(source, np.random.default_rng([recipe.seed, 1, number]))))
+    bands: list[Floats] = []
+    if noise.accompaniment:
+        report("playing accompaniments")
+        random, soundfont = np.random.default_rng([recipe.seed, 2]), data / noise.accompaniment.soundfont
+        bands = sampled.accompaniments(random, soundfont, rate, _pieces(noise.accompaniment.minutes))
+
+    held_out = _held_out_speakers([clips for _, clips in sources], recipe)
+
+    def side(validating: bool) -> Material:
+        def ours(clips: Sequence[Clip]) -> list[Clip]:
+            return [clip for clip in clips if (clip.speaker in held_out) == validating]
+
+        crowd = talkers if validating else ours(talkers)
+        return Material([(source, ours(clips)) for source, clips in sources if ours(clips)], recorded, crowd, bands)
+
+    return side(validating=False), side(validating=True)
+
+
+def _held_out_speakers(groups: Sequence[Sequence[Clip]], recipe: Recipe) -> set[str]:
+    """At least one speaker of each source. A speaker who is in several sources is held out of all of them."""
+    held_out: set[str] = set()
+    everyone = [{clip.speaker for clip in clips} for clips in groups]
+    for speakers in everyone:
+        order = sorted(speakers, key=lambda name: (zlib.crc32(f"{name} {recipe.seed}".encode()), name))
+        held_out.update(order[: max(1, round(recipe.split.held_out * len(order)))])
+    for number, speakers in enumerate(everyone, 1):
+        if speakers <= held_out:
+            raise GraphError(
+                f"source {number}: no speaker is left to train on once {min(speakers)!r} is held out; "
+                "add speakers, or set split.speaker to a pattern that tells them apart"
+            )
+    return held_out
+
+
+def _pieces(minutes: float) -> int:
+    return max(2, round(minutes * 60 / sampled.PIECE_SECONDS))
+
+
+class _Maker:
+    def __init__(self, recipe: Recipe, data: Path, rate: int) -> None:
+        self._data, self._rate, self._speaker_pattern = data, rate, recipe.split.speaker
+        self.recordings = cache(self._recordings)
+
+    def clips(self, source: Source, random: Random) -> list[Clip]:
+        match source:
+            case Synthetic():
+                count = max(2, round(source.minutes * 60 * LABEL_RATE / _CLIP_LABELS))
+                made = [self._synthetic(source, random) for _ in range(count)]
+            case Sampled():
+                made = sampled.sampled_solos(random, self._data / source.soundfont, self._rate, _pieces(source.minutes))
+            case Resynthesised():
+                return list(self._resynthesised(source, random))
+            case ModelLabelled():
+                teacher = (self._data / source.teacher).absolute() if source.teacher else None
+                graphs = [str(self._data / g) if g.endswith((".yaml", ".yml")) else g for g in source.graphs]
+                return [
+                    labelling.model_labelled_clip(c, self._rate, graphs, teacher)
+                    for c in self.recordings(source.folder)
+                ]
+            case Labelled():
+                return [
+                    labelling.reference_clip(found, self._rate, self._speaker(found.name, found.speaker))
+                    for found in find_clips(self._data / source.folder)
+                ]
+        tag = random.integers(1 << 62)
+        return [replace(clip, speaker=f"invented {tag} {number}") for number, clip in enumerate(made)]
+
+    def _speaker(self, name: str, usual: str) -> str:
+        if self._speaker_pattern is None:
+            return usual
+        found = re.search(self._speaker_pattern, name)
+        if found is None:
+            raise GraphError(f"split.speaker finds no speaker in {name!r}; change the pattern")
+        return found[found.lastindex or 0]
+
+    def _recordings(self, folder: Path) -> list[Clip]:
+        folder, unknown, clips = self._data / folder, np.zeros(0), []
+        for path in audio_files(folder):
+            name = path.relative_to(folder).with_suffix("").as_posix()
+            speaker = self._speaker(name, re.split(r"[/_-]", name)[0])
+            clips.append(Clip.of(read_audio(path, self._rate), unknown, unknown, speaker))
+        return clips
+
+    def _synthetic(self, source: Synthetic, random: Random) -> Clip:
+        if source.style == "instrument":
+            return synthesis.instrument(random, self._rate, _CLIP_LABELS)
+        if source.style == "tone":
+            return synthesis.plain_tone(random, self._rate, _CLIP_LABELS)
+        sung = source.style == "song"
+        spoken = articulation.invented_articulation(random, self._rate, _CLIP_LABELS // (2 if sung else 1))
+        return synthesis.voice(random, articulation.as_song(random, spoken) if sung else spoken, self._rate, sung=sung)
+
+    def _resynthesised(self, source: Resynthesised, random: Random) -> Iterator[Clip]:
+        recordings, sung = self.recordings(source.folder), source.style == "song"
+        length = _CLIP_LABELS // (2 if sung else 1) * self._rate // LABEL_RATE
+        order, made, remaining = random.permutation(len(recordings)), 0, source.minutes * 60 * self._rate
+        while remaining > 0 or made < 2:
+            recording = recordings[order[made % len(order)]]
+            audio = np.resize(recording.audio[random.integers(max(1, len(recording.audio) - length)) :], length)
+            spoken = articulation.analyse_articulation(audio, self._rate)
+            shape = articulation.as_song(random, spoken) if sung else spoken
+            clip = synthesis.voice(random, shape, self._rate, sung=sung, speaker=recording.speaker)
+            made, remaining = made + 1, remaining - len(clip.audio)
+            yield clip

@@ -1,0 +1,114 @@
+"""The shipped models, on signals whose pitch is known."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import RATE, cents, clock, harmonic, inner, run_nodes, steady, vibrato
+
+import pitchgraph
+from pitchgraph.errors import GraphError, PitchgraphWarning
+
+TIME = clock(2)
+SUNG = harmonic(vibrato(TIME))
+NOISE = np.random.default_rng(0).standard_normal(len(TIME))
+TIMBRES = {
+    "sine": (1,),
+    "sawtooth": tuple(1 / h for h in range(1, 30)),
+    "missing fundamental": (0, 1, 0.7, 0.5, 0.4),
+    "strong second harmonic": (0.18, 1, 0.2, 0.1),
+    "odd harmonics": (1, 0, 0.33, 0, 0.2),
+}
+
+
+def errors(track, truth):
+    track = inner(track)
+    return np.abs(cents(track.f0, truth(track.time) if callable(truth) else truth))
+
+
+@pytest.mark.parametrize("timbre", TIMBRES)
+@pytest.mark.parametrize("frequency", [55, 98, 220, 466, 1000])
+def test_default_on_steady_tones(frequency, timbre):
+    assert errors(pitchgraph.track(steady(frequency, amplitudes=TIMBRES[timbre]), RATE), frequency).max() < 2
+
+
+@pytest.mark.parametrize("frequency", [45, 1400, 2000])
+def test_default_at_the_ends_of_its_range(frequency):
+    assert errors(pitchgraph.track(steady(frequency), RATE, fmin=45, fmax=2000), frequency).max() < 2
+
+
+@pytest.mark.parametrize("graph", ["default", "rnn"])
+class TestBothModels:
+    @pytest.mark.parametrize("gain", [1e-4, 1e3])
+    def test_level_does_not_matter(self, graph, gain):
+        audio = SUNG * (TIME > 0.5) + 0.03 * NOISE
+        usual, scaled = (pitchgraph.track(g * audio, RATE, graph=graph) for g in (1, gain))
+        assert np.abs(cents(usual.f0, scaled.f0)).max() < 0.1
+
+    @pytest.mark.parametrize("rate", [8000, 44100])
+    @pytest.mark.parametrize("kind", ["zeros", "offset", "click", "one bit", "white"])
+    def test_no_pitch(self, graph, rate, kind):
+        noise = np.random.default_rng(1).standard_normal(2 * rate)
+        audio = {"zeros": 0 * noise, "offset": 0 * noise + 0.4, "click": 1.0 * (np.arange(2 * rate) == rate)}
+        audio |= {"one bit": np.sign(noise) * (np.abs(noise) > 1) / 32768, "white": 0.1 * noise}
+        assert pitchgraph.track(audio[kind], rate, graph=graph).voiced.mean() <= 0.01 * (kind in ("one bit", "white"))
+
+    @pytest.mark.parametrize("spoil", [lambda x: x + x.std() * NOISE, lambda x: x.clip(-0.03, 0.03), lambda x: x + 0.5])
+    def test_noise_clipping_and_offset(self, graph, spoil):
+        assert np.percentile(errors(pitchgraph.track(spoil(SUNG), RATE, graph=graph), vibrato), 90) < 50
+
+    def test_a_long_note_stays_voiced(self, graph):
+        assert errors(pitchgraph.track(steady(196, 20, 8000), 8000, graph=graph), 196).max() < 40
+
+    def test_note_changes_are_on_time(self, graph):
+        notes = np.array([150, 200, 170, 255, 190, 140, 210, 160])
+        track = pitchgraph.track(harmonic(np.repeat(notes, round(0.253 * RATE))), RATE, graph=graph, hop=0.002)
+        lateness = []
+        for number in range(1, len(notes)):
+            near = track[np.abs(track.time - 0.253 * number) < 0.05]
+            old = np.abs(cents(near.guess, notes[number - 1])) < np.abs(cents(near.guess, notes[number]))
+            lateness.append(0.002 * (old.sum() - len(old) / 2))
+        assert abs(np.mean(lateness)) < 0.004
+
+    def test_a_range_beyond_the_model(self, graph):
+        with pytest.warns(PitchgraphWarning, match="the model covers"):
+            assert errors(pitchgraph.track(steady(200), RATE, graph=graph, fmax=2500), 200).max() < 40
+        with pytest.raises(GraphError, match="the model covers"):
+            pitchgraph.track(steady(200), RATE, graph=graph, fmin=2200, fmax=2500)
+
+
+def test_default_is_exact_and_prompt():
+    assert errors(pitchgraph.track(SUNG, RATE), vibrato).mean() < 0.15
+    assert max(pitchgraph.load("default", hop=hop).open(44100).latency for hop in (0.002, 0.01)) <= 0.176
+
+
+def test_a_tone_above_fmax_is_not_read_an_octave_down():
+    assert pitchgraph.track(steady(700), RATE, fmax=500).voiced.mean() < 0.1
+
+
+def test_the_two_readouts_agree(tmp_path):
+    for readout in "fit", "autocorrelation":
+        track = run_nodes(tmp_path, {"pitch": {"type": "rnn", "audio": "audio", "readout": readout}}, SUNG)
+        assert np.median(errors(track, vibrato)) < 20
+
+
+def test_refinement_helps_the_rnn():
+    plain, refined = (errors(pitchgraph.track(SUNG, RATE, graph=g), vibrato).mean() for g in ("rnn", "rnn-refined"))
+    assert refined < plain
+
+
+def test_melody_follows_the_voice_over_chords():
+    def tune(time):
+        return vibrato(time, np.where(time < 1, 330, 392), extent=50)
+
+    chord = sum(steady(frequency, 2, amplitudes=(1, 0.4, 0.2)) for frequency in (98, 147, 196, 247))
+    mixture = harmonic(tune(TIME)) + 0.4 * chord
+    plain, refined = (errors(pitchgraph.track(mixture, RATE, graph=g), tune) for g in ("melody", "melody-refined"))
+    assert (plain < 50).mean() > 0.95
+    assert np.median(refined) < np.median(plain)
+
+
+def test_tracking_does_not_import_torch():
+    code = "import sys, numpy, pitchgraph\nfor g in 'rnn', 'default': pitchgraph.track(numpy.ones(99), 8000, graph=g)"
+    subprocess.run([sys.executable, "-c", f"{code}\nassert 'torch' not in sys.modules"], check=True)
