@@ -20,9 +20,8 @@ class Stream:
     `flush` ends it and completes its output files. Leaving a `with` block without `flush` discards them.
     """
 
-    def __init__(self, scheduler: Scheduler, *, keep_on_failure: bool = False) -> None:
+    def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
-        self._keep_on_failure = keep_on_failure
         self._ended = False
         with self._running():
             scheduler.start()
@@ -53,7 +52,7 @@ class Stream:
 
     def close(self) -> None:
         """Stop without the rest of the result. Does nothing after `flush`."""
-        self._end(self._keep_on_failure)
+        self._end(keep=False)
 
     def __enter__(self) -> Self:
         return self

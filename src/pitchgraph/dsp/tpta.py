@@ -32,7 +32,7 @@ def _decorrelation(frame: Samples, window: int, energy: Floats, out: Floats) -> 
         for n in range(window):
             total += early[n] * late[n]
         scale = (energy[first + window] - energy[first]) * (energy[first + lag + window] - energy[first + lag])
-        out[lag] = max(1 - total / math.sqrt(scale), 0.0) if scale > 0 else 1.0
+        out[lag] = max(1 - float(total) / math.sqrt(scale), 0.0) if scale > 0 else 1.0
 
 
 @kernel

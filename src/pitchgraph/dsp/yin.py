@@ -20,7 +20,7 @@ def lag_count(longest: float) -> int:
 def window_weights(length: int, *, hann: bool) -> Samples:
     """One row for each parity of the lag: an odd lag's pairs of samples lie half a sample off an even one's."""
     offsets = np.arange(length) - (length - 1) / 2 + np.array([[0.0], [0.5]])
-    return (np.cos(np.pi * offsets / (length + 1)) ** (2 if hann else 0)).astype(np.float32)
+    return np.asarray(np.cos(np.pi * offsets / (length + 1)) ** (2 if hann else 0), np.float32)
 
 
 @kernel
