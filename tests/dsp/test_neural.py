@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from pitchgraph.dsp import sinusoid
 from pitchgraph.dsp.dc_blocker import DcBlocker
-from pitchgraph.dsp.neural import Dense, tanh_in_place
-from pitchgraph.dsp.salience_features import bin_frequency
+from pitchgraph.dsp.neural import Banded, Dense, tanh_in_place
+from pitchgraph.dsp.salience_features import _correlate, bin_frequency
 from pitchgraph.dsp.salience_network import strongest_peaks
 
 
@@ -18,6 +18,25 @@ def test_dense_is_a_matrix_product_that_ignores_the_batch(rows, inputs, outputs)
     np.testing.assert_allclose(layer(x), x @ matrix.T + bias, atol=1e-4)
     for row, together in zip(x, layer(x), strict=True):
         np.testing.assert_array_equal(layer(row[None])[0], together)
+
+
+@given(st.integers(0, 9), st.integers(1, 70), st.integers(1, 100))
+def test_banded_is_a_matrix_product(rows, inputs, outputs):
+    random = np.random.default_rng(rows)
+    x, matrix = random.standard_normal((rows, inputs), np.float32), random.standard_normal((outputs, inputs))
+    matrix = np.triu(np.tril(matrix, 3), -3)
+    np.testing.assert_allclose(Banded(matrix)(x)[:, :outputs], x @ matrix.T, atol=1e-4)
+
+
+def test_correlation_features_are_those_of_the_plain_sum():
+    signal = np.random.default_rng(0).standard_normal(1024 + 80, np.float32)
+    rows = _correlate(signal, 2)[2:]
+    for lag in range(192):
+        for row, span in zip(rows, (160, min(40 * (lag // 40 + 1), 160)), strict=True):
+            early, late = (signal[80 + 768 - span // 2 - lag // 2 + shift :][:span] for shift in (0, lag))
+            assert row[lag // 2 + 96 * (lag % 2)] == pytest.approx(
+                2 * early @ late / (early @ early + late @ late), abs=1e-3
+            )
 
 
 def test_dense_refuses_rows_of_another_width():

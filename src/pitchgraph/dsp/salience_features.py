@@ -128,10 +128,10 @@ def _correlate(signal: Floats, count: int) -> Floats:
     even, odd = np.empty(_LAGS // 2, np.float32), np.empty(_LAGS // 2, np.float32)
     for t in range(count):
         total = 0.0
-        for i in range(size):
-            part[i] = backwards[index(size - 1 - i)] = signal[index(t * HOP + _CENTRE - reach + i)]
-            total += np.float64(part[i]) ** 2
-            energy[i + 1] = energy_backwards[index(size - 1 - i)] = total
+        for n in range(size):
+            part[n] = backwards[index(size - 1 - n)] = signal[index(t * HOP + _CENTRE - reach + n)]
+            total += np.float64(part[n]) ** 2
+            energy[n + 1] = energy_backwards[index(size - 1 - n)] = total
         floor = 2e-5 * total + 1e-36
         even[:], odd[:] = 0, 0
         for spans in range(1, _SPANS + 1):
