@@ -1,7 +1,5 @@
 """The entry point: it gathers the commands and turns every failure into one line and an exit status."""
 
-import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -12,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from pitchgraph import __version__
-from pitchgraph.cli import catalogue, check, run
+from pitchgraph.cli import catalogue, check, devices, evaluate, run, train
 from pitchgraph.cli.terminal import say
 from pitchgraph.errors import PitchgraphError, PitchgraphWarning
 
@@ -21,9 +19,9 @@ app.command("run")(run.run)
 app.command("check")(check.check)
 app.command("nodes")(catalogue.nodes)
 app.command("graphs")(catalogue.graphs)
-for _name, _module in {"devices": "devices", "eval": "evaluate", "train": "train"}.items():
-    if importlib.util.find_spec(f"pitchgraph.cli.{_module}"):
-        app.command(_name)(getattr(importlib.import_module(f"pitchgraph.cli.{_module}"), _module))
+app.command("devices")(devices.devices)
+app.command("eval")(evaluate.evaluate)
+app.command("train")(train.train)
 
 
 @app.callback(invoke_without_command=True)
