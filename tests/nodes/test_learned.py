@@ -109,6 +109,20 @@ def test_melody_follows_the_voice_over_chords():
     assert np.median(refined) < np.median(plain)
 
 
+def test_melody_follows_a_clear_leap_of_two_octaves():
+    track = pitchgraph.track(np.r_[steady(150, 2), steady(600)], RATE, graph="melody")
+    assert errors(track[track.time > 2], 600).max() < 50
+
+
+def test_melody_select_prices_only_what_lies_outside_the_register(tmp_path):
+    audio, net = np.r_[steady(200, 2), steady(240, 0.3), steady(800, 0.3)], {"type": "salience", "audio": "audio"}
+    select = {"type": "melody_select", "candidates": "net.candidates", "lookahead": 0, "max_cost": 2}
+    before = run_nodes(tmp_path, {"net": net}, audio, result="net.candidates")
+    added = (run_nodes(tmp_path, {"net": net, "lead": select}, audio).cost - before.cost)[:, 0]
+    assert not added[10:225].any()
+    assert added[235:255] == pytest.approx(1.8, abs=0.2)
+
+
 def test_tracking_does_not_import_torch():
     code = "import sys, numpy, pitchgraph\nfor g in 'rnn', 'default': pitchgraph.track(numpy.ones(99), 8000, graph=g)"
     subprocess.run([sys.executable, "-c", f"{code}\nassert 'torch' not in sys.modules"], check=True)
