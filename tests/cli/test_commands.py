@@ -49,6 +49,7 @@ def test_csv_goes_to_standard_output_and_nothing_else_is_said(voice):
         ("run yin voice.wav -o nowhere/f0.csv", 1, "nowhere/f0.csv: cannot write"),
         ("run yin voice.wav -o a.csv -o ./a.csv", 2, "another output"),
         ("run yin voice.wav voice.wav", 2, "--out-dir"),
+        ("run voice.wav", 2, "name the graph first"),
         ("nodes yinn", 2, "did you mean 'yin'"),
     ],
 )
@@ -99,13 +100,13 @@ def test_a_closed_pipe_is_quiet_and_loses_no_file(voice, others):
     assert not others or len(np.loadtxt("f0.txt")) == 15001
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_keeps_the_old_file(tmp_path, number):
     graph = write_graph(tmp_path, {"audio": {"type": "tone", "duration": 86400}}, "audio.pitch")
     (tmp_path / "f0.csv").write_text("old")
     arguments = [*COMMAND, "run", graph, "-o", tmp_path / "f0.csv"]
     with subprocess.Popen(
-        arguments, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        arguments, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
     ) as process:
         while process.poll() is None and not any(path.stat().st_size for path in tmp_path.glob(".*.part")):
             time.sleep(0.02)
@@ -114,11 +115,31 @@ def test_an_interrupted_run_keeps_the_old_file(tmp_path, number):
     assert {path.name: path.read_text() for path in tmp_path.iterdir() if path != graph} == {"f0.csv": "old"}
 
 
+def test_a_stalled_pipe_can_be_interrupted(voice, tmp_path):
+    with subprocess.Popen([*COMMAND, "run", "yin", "-", "-o", "f0.csv"], stdin=subprocess.PIPE) as process:
+        process.stdin.write(voice.read_bytes()[:9000])
+        process.stdin.flush()
+        while process.poll() is None and not any(tmp_path.glob(".*.part")):
+            time.sleep(0.02)
+        time.sleep(0.2)  # for it to reach the read
+        process.terminate()
+        assert process.wait(60) == 128 + signal.SIGTERM
+    assert list(tmp_path.iterdir()) == [voice]
+
+
+@pytest.mark.parametrize(("descriptor", "source", "status"), [(1, "voice.wav", 0), (0, "-", 1)])
+def test_a_closed_standard_stream(voice, descriptor, source, status):
+    result = cli("run", "yin", source, "-o", "f0.csv", preexec_fn=lambda: os.close(descriptor))
+    assert (result.returncode, "unexpected" in result.stderr) == (status, False)
+
+
 def test_without_a_writable_cache_it_says_that_it_compiles_and_runs(voice, tmp_path):
     graph = write_graph(tmp_path, {"out": {"type": "resample", "audio": "audio", "rate": 8000}})
     # Numba then looks only at NUMBA_CACHE_DIR, which cannot be made inside a file.
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(voice / "cache")}
-    assert_one_line(cli("run", graph, voice, "-o", "out.wav", env={**os.environ, **nowhere}), 0, "compiling")
+    assert_one_line(
+        cli("run", graph, voice, "-o", "out.wav", env={**os.environ, **nowhere}), 0, "compiling", "NUMBA_CACHE_DIR"
+    )
     assert soundfile.info("out.wav").frames == 24000
 
 

@@ -66,6 +66,7 @@ def test_a_wrong_node(tmp_path, node, expected):
     ("text", "expected"),
     [
         ("", "not a graph"),
+        (HEAD.replace("50", "70,5"), "g.yaml:2: a stray '5' in params"),
         ("nodes: {}", "states no version"),
         (HEAD.replace("version: 1", "version: 2"), "upgrade pitchgraph"),
         (HEAD + "reslt: pitch", "g.yaml:6: unknown key 'reslt'; did you mean 'result'?"),
@@ -88,6 +89,12 @@ def test_a_wrong_setting(tmp_path, setting, expected):
     message = refusal(tmp_path, HEAD + "result: pitch", **{setting: 1})
     assert message.startswith(f"setting {setting}: ")
     assert expected in message
+
+
+def test_a_setting_that_no_node_uses_is_reported(tmp_path):
+    (tmp_path / "g.yaml").write_text(HEAD + "result: pitch")
+    with pytest.warns(pitchgraph.PitchgraphWarning, match="setting fmin: has no effect"):
+        pitchgraph.load(tmp_path / "g.yaml", fmin=70)
 
 
 def test_clocks_do_not_mix(tmp_path):

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -80,11 +81,29 @@ def test_the_formats_extra(tmp_path, arguments, monkeypatch):
         pitchgraph.track(path, graph="yin")
 
 
-@pytest.mark.parametrize("container", ["WAV", "OGG", "FLAC"])
-def test_a_pipe(tmp_path, container):
-    data = bytearray(saved(tmp_path / "in", container, None).read_bytes())
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["ogg", "mp3"])
+def test_files_joined_end_to_end(tmp_path, suffix, monkeypatch):
+    pytest.importorskip("av")
+    (path := tmp_path / "joined").write_bytes(
+        b"".join(converted(tmp_path, f"{n}.{suffix}").read_bytes() for n in (1, 2))
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert pitchgraph.track(path, graph="yin").time[-1] == pytest.approx(8, abs=0.15)
+    monkeypatch.setitem(sys.modules, "av", None)
+    with pytest.raises(pitchgraph.InputError, match="joined"):
+        pitchgraph.track(path, graph="yin")
+
+
+@pytest.mark.parametrize(
+    ("container", "encoding"),
+    [("WAV", "PCM_16"), ("WAV", "MS_ADPCM"), ("WAV", "IMA_ADPCM"), ("OGG", None), ("FLAC", None)],
+)
+def test_a_pipe(tmp_path, container, encoding):
+    data = bytearray(saved(tmp_path / "in", container, encoding).read_bytes())
     if container == "WAV":
-        data[4:8] = data[40:44] = b"\xff" * 4  # a writer to a pipe cannot know the length
+        size = data.index(b"data") + 4
+        data[4:8] = data[size : size + 4] = b"\xff" * 4  # a writer to a pipe cannot know the length
     result = cli("run", "yin", "-", input=bytes(data), text=False)
     assert b"warning" not in result.stderr
     time, f0, confidence = np.loadtxt(result.stdout.splitlines()[1:], delimiter=",").T

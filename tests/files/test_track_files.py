@@ -39,6 +39,10 @@ SAVED = {
     "sonic visualiser": '0.000000000,220.5,"a, b"\n0.010000000,0,\n0.020000000,1046.5,New Point\n',
     "sonic visualiser with a header": "TIME,VALUE,LABEL\n0,220.5,1\n0.01,0,2\n0.02,1046.5,3\n",
     "sonic visualiser layer": SVL,
+    "another language": "Zeit (ms);Frequenz (Hz)\n0;220,5\n10;0\n20;1046,5\n",
+    "savetxt": "# timeMs f0\n0,220.5\n10,0\n20,1046.5\n",
+    "voiced column": "time,pitch_confidence,pitch_hz,voiced\n0,0.9,220.5,True\n0.01,0.1,99,False\n0.02,0.8,1046.5,1\n",
+    "titles like data": "2024\nTime, pitch\n" + CSV,
     "json lines": JSON_LINES,
 }
 
@@ -69,6 +73,8 @@ def test_a_track_as_people_save_it(tmp_path, content):
         (CSV.replace("0.020", "0.005"), ":4: the time 0.005 does not come after"),
         (CSV.replace("220.5", "A3"), ":2: 'A3' is not a number"),
         (CSV.replace("0.010", "#DIV/0!"), ":3: '#DIV/0!' is not a number"),
+        ("frame,f0\n0,220\n", "convert it to seconds"),
+        ("time,pitch (MIDI)\n0,57\n", "convert it to Hz"),
         ("0,A3\n0.01,220\n", ":1: "),
         ("220\n221\n", "needs both columns"),
         ("0,0.5,220\n", "third column"),

@@ -55,6 +55,16 @@ def test_sample_types_and_levels(graph):
         assert_pitch(track(graph, audio), expected, 1)
 
 
+def test_integers_of_no_stated_width(graph):
+    assert_pitch(track(graph, (steady(220) * 32767).astype(int).tolist()), 220)
+
+
+def test_a_bang_does_not_mute_what_follows(graph):
+    bang = np.random.default_rng(0).uniform(-1, 1, RATE // 20)
+    result = track(graph, np.concatenate([bang, np.zeros(RATE // 2), steady(220, 1.2) / 50]))
+    assert_pitch(result[result.time > 1], 220)
+
+
 def test_clipping(graph):
     assert_pitch(track(graph, np.clip(steady(220) * 20, -1, 1)), 220)
 

@@ -39,6 +39,8 @@ class Graph:
             if rate is not None:
                 raise GraphError("rate is for arrays, since a file states its own; leave it out")
             return joined(list(run_plan(self._plan, None if source is None else Path(source))))
+        if hasattr(source, "read"):
+            raise GraphError("an open file cannot be read here; give its path, or its samples with their rate")
         if rate is None:
             raise GraphError("an array needs its sample rate; call track(samples, rate)")
         with Stream(self._scheduler(rate)) as stream:

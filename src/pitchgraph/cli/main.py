@@ -59,7 +59,11 @@ def main() -> None:
     warnings.simplefilter("always", PitchgraphWarning)
     logging.getLogger("pitchgraph").addHandler(_Notices())
     logging.getLogger("pitchgraph").setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, _terminate)
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _terminate)
+    if sys.stdout is None:  # started with it closed
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     try:
         status = app(arguments, prog_name="pitchgraph", standalone_mode=False)
         sys.stdout.flush()

@@ -26,6 +26,6 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise GraphError(f"--set {assignment}: needs the form KEY=VALUE, as in --set fmin=70")
-        is_yaml = value.startswith(("{", "[")) or value == "null"
+        is_yaml = value[:1] + value[-1:] in ("{}", "[]") or value == "null"
         settings[key] = parse_yaml(value, Place(f"--set {key}")) if is_yaml else value
     return settings

@@ -54,7 +54,7 @@ def run(
         return
     _refuse({"--format": formats, "--jobs": jobs, "--scheduler": scheduler}, "needs")
     if len(sources) > 1 or any(source.is_dir() for source in sources):
-        raise GraphError("a folder or several inputs make a batch; add --out-dir FOLDER")
+        raise GraphError("a folder or several inputs make a batch; add --out-dir FOLDER, or -o before an output")
 
     from pitchgraph.api.running import BLOCK_SIZE, run_plan
     from pitchgraph.engine.loading import Attachment, load_plan

@@ -22,18 +22,20 @@ def kernel(function: Function) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no writable folder for its cache
+        _CompileNotice.outlook = "set NUMBA_CACHE_DIR to a writable folder to do so only once"
         return cast(Function, numba.njit(**options)(function))
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Explains the wait, once. Loading a kernel from the cache raises no event."""
 
+    outlook = "later runs start faster"
     _given = False
 
     def on_start(self, happening: Any) -> None:
         if not self._given and happening.data["dispatcher"].py_func.__module__.startswith("pitchgraph."):
             self._given = True
-            logging.getLogger("pitchgraph").info("compiling for this processor; later runs start faster")
+            logging.getLogger("pitchgraph").info("compiling for this processor; %s", self.outlook)
 
     def on_end(self, happening: Any) -> None:
         pass

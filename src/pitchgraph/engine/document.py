@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from pitchgraph.engine.registry import bundled_graphs
-from pitchgraph.errors import GraphError, suggest
+from pitchgraph.errors import GraphError, suggest, warn
 from pitchgraph.files.yaml import MAX_DEPTH, Place, Section, read_yaml
 
 VERSION = 1
 NAME_PATTERN = r"[\w-]+"
 GRAPH_SUFFIXES = (".yaml", ".yml")
+_AUDIO_SUFFIXES = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".m4a", ".aif", ".aiff")
 _KEYS = ("version", "params", "nodes", "result")
 
 
@@ -26,11 +27,15 @@ class Document:
 
 def find_graph(name: str | os.PathLike[str], folder: Path | None = None) -> Path:
     """A bundled graph's name always means that graph; write `./yin` for a file of the same name."""
+    if not isinstance(name, str | os.PathLike):
+        raise GraphError(f"the graph is {name!r:.40}; give a bundled graph's name or a file (a loaded one has .run)")
     if isinstance(name, str) and name in bundled_graphs():
         return bundled_graphs()[name]
     path = Path(name) if folder is None else folder / name
     if not os.path.exists(path) and not path.suffix:  # noqa: PTH110 (Path.exists raises on an overlong name)
         raise GraphError(f"'{name}' is neither a file nor a bundled graph; {suggest(str(name), bundled_graphs())}")
+    if path.suffix.lower() in _AUDIO_SUFFIXES:
+        raise GraphError(f"{path}: is audio, where a graph was expected; name the graph first, as in: run default FILE")
     return path
 
 
@@ -38,11 +43,16 @@ def read_document(path: Path, overrides: Section, extra_nodes: Mapping[str, Sect
     """`overrides` has keys such as `fmin` or `fine.iterations`, which may also name one of the extra nodes."""
     top = _top_level(path)
     params = Section.of(_mapping(top, "params", "names to values"), top.place)
+    for key in params:
+        if key.isdecimal() and params[key] is None:
+            raise params.place_of(key).error(f"a stray '{key}' in params; write decimals with a point, not a comma")
     for key, value in overrides.items():
         if "." not in key:
             if key not in params:
                 hint = f"{suggest(key, params)} (a node's own is set as NODE.PARAMETER)"
                 raise overrides.place_of(key).error(f"{path.name} has no parameter '{key}'; {hint}")
+            if not _mentions(top["nodes"], f"${key}"):
+                warn(f"{overrides.place_of(key)}: has no effect, since no node of {path.name} uses ${key}")
             params.put(key, value, overrides.place_of(key))
 
     written = _mapping(top, "nodes", "names to nodes")
@@ -92,6 +102,12 @@ def _mapping(top: Section, key: str, content: str) -> Section:
     if not isinstance(value, Section):
         raise top.place_of(key).error(f"'{key}' must map {content}; check its indentation")
     return value
+
+
+def _mentions(value: Any, text: str) -> bool:
+    if isinstance(value, dict | list):
+        return any(_mentions(item, text) for item in (value.values() if isinstance(value, dict) else value))
+    return bool(value == text)
 
 
 def _fill(section: Section, params: Section, node: str) -> Section:

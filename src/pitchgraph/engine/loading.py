@@ -78,7 +78,7 @@ def _port_for(type_name: str, kind: type[Chunk]) -> str | None:
 
 
 def _file_output(path: Path, kind: type[Chunk]) -> Attachment:
-    extension = ".csv" if str(path) == STANDARD_STREAM else path.suffix.lower()
+    extension = ".csv" if str(path) in (STANDARD_STREAM, os.devnull) else path.suffix.lower()
     fitting: list[str] = []
     for name in registry.type_names():
         if registry.family(name) in ("outputs", "plugins") and _port_for(name, kind):

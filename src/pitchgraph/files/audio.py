@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -12,12 +13,13 @@ import numpy as np
 
 from pitchgraph.errors import InputError, install_hint, warn
 from pitchgraph.files.atomic import STANDARD_STREAM
-from pitchgraph.files.audio_decoders import Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
+from pitchgraph.files.audio_decoders import JOINED, Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
 from pitchgraph.files.text import os_reason
 from pitchgraph.streams import Samples
 
 _HEAD = 64
-_STREAMABLE = (b"RIFF", b"OggS", b".snd")
+# Ogg, AU, and WAV of integers, floats, A-law or mu-law. libsndfile would never find the end of piped ADPCM.
+_STREAMABLE = re.compile(rb"OggS|\.snd|RIFF.{4}WAVEfmt .{4}([\x01\x03\x06\x07]\x00|\xfe\xff)", re.DOTALL)
 _MOST_SAMPLES = 2**22  # in one read, over all channels
 _OTHER_CONTAINERS = {
     b"ftyp": "an MP4 or M4A file",
@@ -45,9 +47,9 @@ class AudioFile:
     def _open(self, path: Path, resources: contextlib.ExitStack) -> Decoder:
         if "\0" in str(path):
             raise InputError(f"{self.label!r}: not a valid file name; check the path")
-        if str(path) == STANDARD_STREAM and sys.stdin.isatty():
+        if str(path) == STANDARD_STREAM and (sys.stdin is None or sys.stdin.isatty()):
             raise InputError(
-                "standard input: is a terminal; pipe audio in, as in: sox in.aiff -t wav - | pitchgraph ..."
+                "standard input: is a terminal or closed; pipe audio in, as in: sox in.aiff -t wav - | pitchgraph ..."
             )
         descriptor = os.dup(sys.stdin.fileno()) if str(path) == STANDARD_STREAM else None
         file: IO[bytes] = resources.enter_context(open(descriptor or path, "rb", buffering=0))  # noqa: SIM115
@@ -56,7 +58,7 @@ class AudioFile:
             head += more
         if not head:
             raise InputError(f"{self.label}: is empty; check that it was written or copied in full")
-        if not file.seekable() and (not head.startswith(_STREAMABLE) or _container(head)):
+        if not file.seekable() and (not _STREAMABLE.match(head) or _container(head)):
             # The other formats need to seek, so they wait on disk for the end of the pipe.
             pipe, file = file, resources.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
             file.write(head)
@@ -72,7 +74,7 @@ class AudioFile:
             if file.seekable():
                 return FfmpegDecoder(file)
         except ImportError:
-            if container := _container(head):
+            if container := _container(head) or (cause == JOINED and "several files joined together"):
                 needs = f"is {container}, which needs the 'formats' extra"
                 raise InputError(f"{self.label}: {needs}; {install_hint('formats')}") from None
             if "header" not in cause:

@@ -4,14 +4,18 @@ import contextlib
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 import soundfile
 
+from pitchgraph.files.audio_probes import ends_with_last_page, is_joined, is_mp3_without_length
 from pitchgraph.streams import Samples
 
+JOINED = "is several files joined together"
 _CUT = "is cut short or damaged"
 _UNKNOWN_LENGTHS = 0x7F00_0000  # writers to a pipe put a number above this where the size of the data belongs
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
@@ -47,12 +51,14 @@ class _ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
 
 class SndfileDecoder(Decoder):
     def __init__(self, file: IO[bytes], head: bytes) -> None:
-        self._source, self._failed = file, False
+        self._source, self._failed, self._reading = file, False, False
         self._size = os.fstat(file.fileno()).st_size if file.seekable() else None
         source: int | IO[bytes]
         if not file.seekable():
             source = _piped(head, os.dup(file.fileno()))
-        elif _is_mp3_without_length(file):
+        elif is_joined(file):
+            raise UndecodableError(JOINED)  # libsndfile would silently stop after the first
+        elif is_mp3_without_length(file):
             # From a file libsndfile would guess the length by the first frame's bit rate, and stop there.
             source = _piped(b"", os.dup(file.fileno()))
         else:
@@ -68,23 +74,27 @@ class SndfileDecoder(Decoder):
     def read(self, count: int) -> Samples:
         block = np.full((0 if self._failed else count, self.channels), np.nan, np.float32)
         try:
-            block = self._file.read(len(block), out=block) if len(block) else block
+            if len(block):
+                self._reading, fill = True, partial(self._file.read, len(block), out=block)
+                block = _interruptibly(fill) if self._size is None else fill()
         except soundfile.LibsndfileError:
             self._failed = True
             block = block[: np.count_nonzero(~np.isnan(block[:, -1]))]  # what was decoded before the failure
+        self._reading = False
         self.delivered += len(block)
         return block
 
     def damage(self) -> str | None:
         log = self._file.extra_info
+        is_estimate = self._file.format != "MP3" and "MPEG" in self._file.subtype
         lengths = [(int(claimed), int(held)) for claimed, held in _SHORT_CHUNK.findall(log)]
         if (
             self._failed
-            or self.delivered < (self.frames or 0)
+            or (self.delivered < (self.frames or 0) and not is_estimate)
             or any(held < size < _UNKNOWN_LENGTHS for size, held in lengths)
         ):
             return _CUT
-        if self._file.format == "OGG" and self._size and not _ends_with_last_page(self._source):
+        if self._file.format == "OGG" and self._size and not ends_with_last_page(self._source):
             return _CUT
         if self._size is None and self.delivered == self._file.frames and self.delivered * self.channels > 2**28:
             return "reached the most that a WAV header can state (pipe in AU instead, which has no limit)"
@@ -95,7 +105,8 @@ class SndfileDecoder(Decoder):
         return None
 
     def close(self) -> None:
-        self._file.close()
+        if not (self._reading and self._size is None):  # or another thread is still inside it
+            self._file.close()
 
 
 def _cause(error: Any, head: bytes) -> str:
@@ -123,24 +134,18 @@ def _piped(head: bytes, descriptor: int) -> int:
     return outlet
 
 
-def _is_mp3_without_length(file: IO[bytes]) -> bool:
-    """Leaves the file at its first frame."""
-    file.seek(0)
-    tag = file.read(10)
-    start = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(tag[6:])) if tag.startswith(b"ID3") else 0
-    file.seek(start)
-    frame = file.read(64)
-    file.seek(start)
-    is_mpeg = len(frame) > 1 and frame[0] == 0xFF and frame[1] >= 0xE0 and frame[1] & 6 != 0
-    return is_mpeg and b"Xing" not in frame and b"Info" not in frame
+def _interruptibly(action: Callable[[], Any]) -> Any:
+    """libsndfile resumes a read that a signal broke, so Ctrl-C would have to wait for a stalled pipe."""
+    outcome: Future[Any] = Future()
 
+    def act() -> None:
+        try:
+            outcome.set_result(action())
+        except Exception as error:
+            outcome.set_exception(error)
 
-def _ends_with_last_page(file: IO[bytes]) -> bool:
-    """Whether an Ogg file's last page is whole and is flagged as the end of its stream."""
-    file.seek(max(file.seek(0, os.SEEK_END) - 2**16, 0))
-    tail = file.read()
-    page = tail[tail.rfind(b"OggS") :]
-    return len(page) > 27 and page[5] & 4 != 0 and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
+    threading.Thread(target=act, daemon=True).start()
+    return outcome.result()
 
 
 class FfmpegDecoder(Decoder):
@@ -169,18 +174,27 @@ class FfmpegDecoder(Decoder):
     def _decode(self, av: Any) -> Iterator[Samples]:
         if not self._container.streams.audio:
             return
-        stream, converter = self._container.streams.audio[0], None
+        stream, converter, form, layout = self._container.streams.audio[0], None, None, None
         try:
-            for frame in self._container.decode(stream):
-                if converter is None:
-                    self.rate = frame.sample_rate
-                    converter = av.AudioResampler(format="flt")  # interleaved: PyAV mishandles eight or more planes
+            for frame in self._decoded_frames(av, stream):
+                if layout is None:
+                    self.rate, layout = frame.sample_rate, frame.layout
                     if stream.duration and "mp4" in self._container.format.name:  # others only estimate it
                         self.frames = round(stream.duration * stream.time_base * self.rate)
+                if converter is None or form != (frame.sample_rate, frame.layout.name):
+                    form = frame.sample_rate, frame.layout.name  # joined files may differ
+                    converter = av.AudioResampler("flt", layout, self.rate)  # interleaved: PyAV mishandles 8 planes
                 for converted in converter.resample(frame):
                     yield converted.to_ndarray().reshape(converted.samples, -1)
         except (av.FFmpegError, ValueError):
             self._failed = True
+
+    def _decoded_frames(self, av: Any, stream: Any) -> Iterator[Any]:
+        for packet in self._container.demux(stream):
+            try:
+                yield from packet.decode()
+            except av.InvalidDataError:
+                self._failed = True
 
     def read(self, count: int) -> Samples:
         count = count if self.frames is None else min(count, self.frames - self.delivered)  # drops the codec's padding

@@ -1,29 +1,36 @@
 """Reads a track from delimited text, as programs and spreadsheets save it."""
 
-import csv
 import io
 import itertools
 import math
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from pitchgraph.errors import InputError
+from pitchgraph.files.cells import Numbers, is_number, is_value, split_cells
 from pitchgraph.streams import Floats
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _PREAMBLE = 100  # lines in which the table must start
-_BLANK = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "undefined", "--undefined--", "-", "--", "?"}
-_TIME = {"time", "times", "t", "timestamp", "seconds", "sec"}
-_FREQUENCY = {"frequency", "freq", "f0", "pitch", "hz", "value"}
-_CONFIDENCE = {"confidence", "conf", "strength", "periodicity"}
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
-_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,' \u00a0\u202f])\d{3})+(?!\1)([.,])\d+")
+# In this order, so that pitch_confidence is a confidence.
+_ROLES = {
+    "confidence": {"confidence", "conf", "strength", "periodicity", "prob", "probability"},
+    "voiced": {"voiced", "voicing", "vuv"},
+    "time": {"time", "times", "t", "timestamp", "seconds", "sec", "ms"},
+    "frequency": {"frequency", "freq", "f0", "pitch", "hz", "value"},
+}
+_MILLISECONDS = {"ms", "msec", "milliseconds"}
+_WRONG_UNITS = {
+    "time": {"frame", "frames", "sample", "samples", "index", "min", "minutes"},
+    "frequency": {"midi", "note", "cent", "cents", "semitone", "semitones", "st", "mel", "khz", "log", "period"},
+}
+_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,7 @@ class _Layout:
     time: int = 0
     frequency: int = 1
     confidence: int | None = 2
+    voiced: int | None = None
     width: int | None = None
     """How many columns the header names; None without a header."""
     seconds: float = 1.0
@@ -41,12 +49,12 @@ class _Layout:
 def read_table(path: Path, text: str) -> tuple[Floats, Floats, Floats]:
     """Seconds, Hz and confidence, with NaN for a blank."""
     layout = _find_layout(path, text)
-    number, values, last = _Numbers(), array("d"), -math.inf
+    number, values, last = Numbers(), array("d"), -math.inf
     for line_number, line in _lines(text):
-        if line_number < layout.first_line:
+        if line_number < layout.first_line or _COMMENT.match(line):
             continue
         try:
-            time, frequency, confidence = _row(_cells(line, layout.delimiter), layout, number)
+            time, frequency, confidence = _row(split_cells(line, layout.delimiter), layout, number)
             if not time > last:
                 raise ValueError(f"the time {time:g} does not come after {last:g}; sort the rows and remove repeats")
         except ValueError as error:
@@ -61,59 +69,68 @@ def read_table(path: Path, text: str) -> tuple[Floats, Floats, Floats]:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(io.StringIO(text), 1):
-        if line.strip(' \t\n,;|"\u00a0') and not _COMMENT.match(line):
+        if line.strip(' \t\n,;|"\u00a0'):
             yield number, line.rstrip("\n")
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-    try:
-        return [
-            cell.strip() for cell in next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error:
-        return [line]
-
-
 def _find_layout(path: Path, text: str) -> _Layout:
-    number = 0
+    """The header is the last line before the data that names its columns. Other lines above it are titles."""
+    above: list[tuple[int, str]] = []
+    layout = None
     for number, line in itertools.islice(_lines(text), _PREAMBLE):
-        splits = {delimiter: _cells(line, delimiter) for delimiter in _DELIMITERS}
-        for delimiter, cells in splits.items():
-            if layout := _header(cells, delimiter, number):
-                return layout
-            if len(cells) > 1 and _PLAIN.fullmatch(cells[0]) and _is_value(cells[1]):
-                return _Layout(delimiter, number)
-        if any(_PLAIN.fullmatch(cells[0]) for delimiter, cells in splits.items() if delimiter != " "):
+        for delimiter in _DELIMITERS:
+            cells = split_cells(line, delimiter)
+            if not layout and len(cells) > 1 and is_number(cells[0]) and is_value(cells[1]):
+                layout = _Layout(delimiter, number)
+        if layout:
+            break
+        above.append((number, line))
+    for number, line in reversed(above):
+        for delimiter in _DELIMITERS:
+            words = _words(line, delimiter)
+            if named := _header(words, delimiter, number):
+                is_comment = bool(layout and _COMMENT.match(line))  # np.savetxt's header has its own delimiter
+                named = replace(named, delimiter=layout.delimiter) if layout and is_comment else named
+                return _with_units(named, words, f"{path}:{number}")
+    for number, line in above:
+        if any(is_number(split_cells(line, delimiter)[0]) for delimiter in _DELIMITERS[:-1]):
             raise InputError(f"{path}:{number}: {line!r:.60} is not a time and a frequency; a track needs both columns")
-    if number:
-        raise InputError(
-            f"{path}: holds no table of time and frequency; check the file, or add a header that names them"
-        )
-    return _Layout(",", 1)
+    if layout is None and not all(_COMMENT.match(line) for _, line in above):
+        raise InputError(f"{path}: holds no table of time and frequency; check it, or add a header that names them")
+    if layout and above and len(words := _words(above[-1][1], layout.delimiter)) > 1:
+        return _with_units(layout, words, f"{path}:{above[-1][0]}")  # a header in other words still has its units
+    return layout or _Layout(",", 1)
 
 
-def _is_value(cell: str) -> bool:
-    return cell.lower() in _BLANK or bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
-
-
-def _header(cells: list[str], delimiter: str, line_number: int) -> _Layout | None:
-    if delimiter == " ":  # "Time (s)  F0 (Hz)"
+def _words(line: str, delimiter: str) -> list[set[str]]:
+    """Of each heading, however it is spelt: Time (ms), time_ms, timeMs."""
+    cells = split_cells(line.lstrip("# "), delimiter)
+    if delimiter == " ":
         cells = re.findall(r"\S+(?: [(\[]\S+)?", " ".join(cells))
-    words = [re.findall(r"[a-z][a-z0-9]*", cell.lower()) or [""] for cell in cells]
-    names = [next((word for word in found[:1] if len(found) < 4), "") for found in words]
-    time, frequency, confidence = (
-        next((index for index, name in enumerate(names) if name in known), None)
-        for known in (_TIME, _FREQUENCY, _CONFIDENCE)
-    )
-    if time is None or frequency is None or ((delimiter == " " and not all(name for name in names)) or "and" in names):
+    return [set(re.findall(r"[a-z][a-z0-9]*", re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", cell).lower())) for cell in cells]
+
+
+def _header(words: list[set[str]], delimiter: str, line_number: int) -> _Layout | None:
+    roles = [
+        next((role for role, names in _ROLES.items() if names & found and len(found) < 4), None) for found in words
+    ]
+    is_prose = delimiter == " " and roles.count(None) > 0 and any(found & {"and", "of", "in", "the"} for found in words)
+    if "time" not in roles or "frequency" not in roles or is_prose:
         return None
-    seconds = 0.001 if {"ms", "msec", "milliseconds"}.intersection(words[time]) else 1.0
-    return _Layout(delimiter, line_number + 1, time, frequency, confidence, len(cells), seconds)
+    confidence, voiced = (roles.index(role) if role in roles else None for role in ("confidence", "voiced"))
+    return _Layout(
+        delimiter, line_number + 1, roles.index("time"), roles.index("frequency"), confidence, voiced, len(words)
+    )
 
 
-def _row(cells: list[str], layout: _Layout, number: "_Numbers") -> tuple[float, float, float]:
+def _with_units(layout: _Layout, words: list[set[str]], where: str) -> _Layout:
+    for role, column, unit in (("time", layout.time, "seconds"), ("frequency", layout.frequency, "Hz")):
+        if wrong := words[column] & _WRONG_UNITS[role]:
+            raise InputError(f"{where}: the {role} column is headed '{min(wrong)}'; convert it to {unit} and rename it")
+    return replace(layout, seconds=0.001) if words[layout.time] & _MILLISECONDS else layout
+
+
+def _row(cells: list[str], layout: _Layout, number: Numbers) -> tuple[float, float, float]:
     if layout.width is not None and any(cells[layout.width :]):
         raise ValueError("has more cells than the header; if commas are decimal marks, separate with semicolons")
     if len(cells) <= layout.time or (len(cells) <= layout.frequency and layout.delimiter not in " \t"):
@@ -122,29 +139,10 @@ def _row(cells: list[str], layout: _Layout, number: "_Numbers") -> tuple[float, 
     time, frequency = number(cells[layout.time]), number(cells[layout.frequency])
     if math.isnan(time):
         raise ValueError("has no time; complete or remove the row")
+    if layout.voiced is not None:
+        flag = cells[layout.voiced].lower()
+        frequency = frequency if (_TRUTH[flag] if flag in _TRUTH else number(flag)) >= 0.5 else -abs(frequency)
     # Without a header, a third column may as well be a label.
-    if layout.confidence is None or (layout.width is None and not _is_value(cells[layout.confidence])):
+    if layout.confidence is None or (layout.width is None and not is_value(cells[layout.confidence])):
         return time, frequency, math.nan
     return time, frequency, number(cells[layout.confidence])
-
-
-class _Numbers:
-    """Reads cells with either decimal mark, but not both in one file, where 1,046 could be read in two ways."""
-
-    _mark = ""
-
-    def __call__(self, cell: str) -> float:
-        cell = cell.replace("\u2212", "-")
-        if not _PLAIN.fullmatch(cell):
-            if cell.lower() in _BLANK:
-                return math.nan
-            if not (grouped := _GROUPED.fullmatch(cell)):
-                raise ValueError(f"{cell!r:.40} is not a number; give plain seconds and Hz")
-            cell = cell.replace(grouped[1], "")
-        mark = "," if "," in cell else "." if "." in cell else self._mark
-        if self._mark and mark != self._mark:
-            raise ValueError(
-                f"{cell!r:.40} is ambiguous, since earlier numbers use '{self._mark}' for decimals; use one mark"
-            )
-        self._mark = mark
-        return float(cell.replace(",", "."))

@@ -43,7 +43,9 @@ def _text(path: Path) -> Columns:
     if head.startswith("ooBinaryFile"):
         raise InputError(f"{path}: is a binary Praat file; use Praat's 'Save as text file'")
     if "\0" in text[:4096]:
-        raise InputError(f"{path}: is not a track file, or is cut short; give CSV, text, JSON Lines or NPZ")
+        raise InputError(
+            f"{path}: is not a track file, or is cut short; give CSV, text, JSON Lines or a whole NPZ file by name"
+        )
     if "ooTextFile" in head:
         return _praat(path, text)
     if head.startswith("{"):

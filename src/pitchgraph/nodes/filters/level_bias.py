@@ -9,6 +9,8 @@ from pitchgraph.nodes._framing import LevelMeter
 from pitchgraph.streams import Audio, Candidates
 
 _WINDOW = 0.02  # seconds
+_PITCHED = 0.6
+_MOST_AFTER_NOISE = 0.45  # a peak without pitch counts only this far, so that a bang does not mute a clear voice
 
 
 class LevelBiasParameters(Parameters):
@@ -34,7 +36,7 @@ class LevelBias(Node[LevelBiasParameters]):
     def prepare(self, inputs: Inputs) -> Infos:
         self._candidates = inputs["candidates"]
         self._meter = LevelMeter(inputs["audio"], self._candidates.info.step, _WINDOW)
-        self._peak, self._floor = SILENCE_DB, -SILENCE_DB
+        self._peaks = np.full(3, SILENCE_DB)
         self.lookahead = {"audio": self._meter.lookahead}
         return {"candidates": self._candidates.info}
 
@@ -42,10 +44,13 @@ class LevelBias(Node[LevelBiasParameters]):
         params = self.params
         if not len(levels := self._meter.levels(self._candidates.end)):
             return {}
-        fall = params.recovery * self._candidates.info.hop
-        peaks, floors = falling_peak(levels, fall, self._peak), -falling_peak(-levels, fall, -self._floor)
-        self._peak, self._floor = float(peaks[-1]), float(floors[-1])
         frames = self._candidates.take(self._meter.done)
-        discount = params.cost_per_db * np.maximum(peaks - params.range_db - levels, 0)
+        fall = params.recovery * self._candidates.info.hop
+        pitched = np.where(frames.confidence.max(axis=1) > _PITCHED, levels, SILENCE_DB)
+        followed = zip((pitched, levels, -levels), self._peaks, strict=True)
+        peaks = np.array([falling_peak(values, fall, last) for values, last in followed])
+        self._peaks, floors = peaks[:, -1], -peaks[2]
+        below_voice, below_any = params.cost_per_db * np.maximum(peaks[:2] - params.range_db - levels, 0)
+        discount = np.maximum(below_voice, np.minimum(below_any, _MOST_AFTER_NOISE))
         discount += params.floor_cost * np.maximum(1 - (levels - floors) / params.floor_db, 0)
         return {"candidates": replace(frames, unvoiced_cost=frames.unvoiced_cost - discount)}

@@ -49,8 +49,10 @@ class Mono:
 
     def _scaled(self, block: NDArray[Any]) -> Samples:
         if block.dtype.kind in "iu":
-            full_scale = 2.0 ** (8 * block.dtype.itemsize - 1)
-            return np.array(block / full_scale - (block.dtype.kind == "u"), np.float32, order="C")
+            bits = 8 * block.dtype.itemsize
+            centred = block - 2.0 ** (bits - 1) * (block.dtype.kind == "u")
+            # 64 bits mostly hold narrower samples, from a list or astype(int), which 2^-63 would turn to silence.
+            return np.array(centred / 2.0 ** (min(bits, 32) - 1), np.float32, order="C")
         if not float(np.abs(block).max(initial=0)) <= _LOUDEST:
             block = np.where(np.abs(block.astype(np.float64)) <= _LOUDEST, block, 0)
             if not self._reported_damage:
