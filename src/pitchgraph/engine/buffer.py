@@ -80,8 +80,13 @@ class Reader(Generic[Item]):
         """Exactly stop - start items, with the stream's first and last repeated beyond its ends."""
         if start >= 0 and stop <= self.end:
             return self.read(start, stop)
-        index = np.clip(np.arange(start, stop), 0, self.end - 1)
-        return self.read(int(index[0]), int(index[-1]) + 1)[index - index[0]]
+        inside = self.read(start, stop)
+        parts = [inside]
+        if (before := min(stop, 0) - start) > 0:
+            parts.insert(0, self.read(0, 1)[np.zeros(before, np.intp)])
+        if (after := stop - max(start, self.end)) > 0:
+            parts.append(self.read(self.end - 1, self.end)[np.zeros(after, np.intp)])
+        return inside.join(parts)
 
     def padded(self: "Reader[Audio]", start: int, stop: int) -> Samples:
         """Exactly stop - start samples, with zeros beyond the stream's ends."""
