@@ -3,7 +3,7 @@ version: 1
 model: {type: salience}
 initial: salience-seed.safetensors
 seed: 2
-steps: 12000
+steps: 8500
 batch: 8
 seconds: 2.5
 learning_rate: 0.004
