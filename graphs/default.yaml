@@ -9,5 +9,5 @@ nodes:
   salience: {type: salience, audio: audio, fmin: $fmin, fmax: $fmax, threshold: $threshold, model: $model}
   path:     {type: viterbi, candidates: salience.candidates, jump_cost: 4, voicing_cost: 1.5, lookahead: 0.04}
   coarse:   {type: regrid, pitch: path, hop: $hop}
-  fine:     {type: harmonic_refine, audio: audio, pitch: coarse, first_error: 15, harmonics: 7}
+  fine:     {type: harmonic_refine, audio: audio, pitch: coarse, first_error: 11, harmonics: 6, max_window: 0.07}
 result: fine

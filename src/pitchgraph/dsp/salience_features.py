@@ -184,10 +184,11 @@ def _fill_planes(
 ) -> None:
     single = np.float32
     running, around = np.zeros(middle.shape[1] + 1), np.zeros(_HEARD, np.float32)
+    per_bin = 1 / (high - low)
     for t in range(len(planes)):
-        strongest = 0.0
+        strongest, total = single(0), 0.0
         for k in range(middle.shape[1]):
-            running[k + 1] = running[k] + middle[t, k]
+            running[k + 1] = total = total + middle[t, k]
             strongest = max(strongest, middle[t, k])
         power = 0.0
         for band in range(_BANDS):
@@ -211,7 +212,7 @@ def _fill_planes(
 
         floor = 3e-3 * strongest + 3e-5 * peak
         for b in range(_HEARD):
-            around[b] = (running[high[b]] - running[low[b]]) / (high[b] - low[b]) + floor
+            around[b] = (running[high[b]] - running[low[b]]) * per_bin[b] + floor
         # The short spectrum is raised to the middle one's level, or a quiet moment between loud notes would be lost.
         gains = (1.41, 1.0, 0.5 * running[-1] / (short[t].sum() + 0.005 * running[-1] + 1e-18))
         for window in range(3):

@@ -19,7 +19,7 @@ from pitchgraph.streams import Audio, Samples
 
 Layers = TypeVar("Layers")
 
-_FRAMES_AT_ONCE = 128  # keeps the work of one call within the processor's cache
+_FRAMES_AT_ONCE = 96  # keeps the work of one call within the processor's cache
 _RESAMPLER_REACH = 0.0018  # seconds
 
 
