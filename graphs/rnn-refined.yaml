@@ -11,6 +11,8 @@ nodes:
     type: refine
     audio: audio
     pitch: coarse
+    # In noise the second reading is no better than the first, so it counts only as far as it is confident.
+    caution: 20
     reference: 120
     rate: 4000
     estimator: {type: rnn, fmin: 96, fmax: 150, hop: 0.005, model: $model}

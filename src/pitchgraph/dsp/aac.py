@@ -13,26 +13,25 @@ _NOT_YET, _TIMED_OUT = -1, 0
 
 
 @kernel
-def _correlate(samples: Samples, segment: int, lag: int) -> tuple[float, float]:
-    """Equation 1, and the energy of the shifted stretch."""
+def _correlate(samples: Samples, segment: int, lag: int) -> float:
+    """Equation 1."""
     pinned, shifted = samples[:segment], samples[lag : lag + segment]
-    product, energy = np.float32(0), np.float32(0)
+    product = np.float32(0)
     for n in range(segment):
         product += pinned[n] * shifted[n]
-        energy += shifted[n] * shifted[n]
-    return float(product), float(energy)
+    return float(product)
 
 
 @kernel
 def _first_peak(samples: Samples, segment: int, shortest: int, longest: int, decay: float, threshold: float) -> int:
     """The lag of the first maximum after the correlation has fallen below the detector and met it again."""
-    last, _ = _correlate(samples, segment, 0)
+    last = _correlate(samples, segment, 0)
     detector = threshold * last if threshold else last
     fallen, met = False, False
     for lag in range(1, longest + 2):
         if lag + segment > len(samples):
             return _NOT_YET
-        value, _ = _correlate(samples, segment, lag)
+        value = _correlate(samples, segment, lag)
         if met and value < last:
             if lag > shortest:
                 return lag - 1
@@ -51,14 +50,14 @@ def _first_peak(samples: Samples, segment: int, shortest: int, longest: int, dec
 
 @kernel
 def _normalised(samples: Samples, segment: int, lag: int, pinned_energy: float) -> float:
-    product, energy = _correlate(samples, segment, lag)
+    product, energy = _correlate(samples, segment, lag), _correlate(samples[lag:], segment, 0)
     return product / math.sqrt(pinned_energy * energy) if energy > 0 else 0.0
 
 
 @kernel
 def _polish(samples: Samples, segment: int, lag: int, longest: int) -> tuple[float, float]:
     """The sub-sample top of the normalised correlation nearby; a change of level pulls the plain one's peak aside."""
-    _, energy = _correlate(samples, segment, 0)
+    energy = _correlate(samples, segment, 0)
     before, here = _normalised(samples, segment, lag - 1, energy), _normalised(samples, segment, lag, energy)
     after = _normalised(samples, segment, lag + 1, energy)
     while before > here and lag > 2:

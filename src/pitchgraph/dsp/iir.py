@@ -41,11 +41,13 @@ def run_sections(sections: Floats, state: Floats, samples: Samples) -> Samples:
     """Transposed direct form II. Unlike SciPy's, it cuts off dying tails, whose denormal numbers are very slow."""
     out = np.empty(len(samples), np.float32)
     for n in range(len(samples)):
+        if n % 256 == 0:
+            for i in range(len(sections)):
+                if abs(state[i, 0]) + abs(state[i, 1]) < 1e-100:
+                    state[i] = 0.0
         value = float(samples[n])
         for i in range(len(sections)):
             result = sections[i, 0] * value + state[i, 0]
-            if abs(result) < 1e-100:
-                result = 0.0
             state[i, 0] = sections[i, 1] * value - sections[i, 4] * result + state[i, 1]
             state[i, 1] = sections[i, 2] * value - sections[i, 5] * result
             value = result
