@@ -87,7 +87,7 @@ def main():
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--period", type=int, default=256, help="JACK's period in samples")
     args = parser.parse_args()
-    server = f"pitchgraph-soak-{os.getpid()}"
+    server = "pitchgraph-soak"  # fixed, since JACK frees a dead server's place only for one of the same name
     os.environ.update(
         JACK_DEFAULT_SERVER=server,
         JACK_NO_AUDIO_RESERVATION="1",

@@ -5,14 +5,15 @@ A loaded machine may delay anything, so these tests wait for a condition and nev
 
 import contextlib
 import ctypes.util
+import fcntl
 import importlib.util
 import os
 import re
-import secrets
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import mido
@@ -34,11 +35,15 @@ time.sleep(1000)
 """
 
 
+# JACK has room for eight servers, and one that died keeps its place until another takes its name. So the name is fixed.
+SERVER = "pitchgraph-tests"
+
+
 class Jack:
     """A server of our own. It runs in step with its clients, so that a late one loses no audio."""
 
     def __init__(self, stack, folder):
-        self._stack, self._folder, self.name = stack, folder, f"pitchgraph-{secrets.token_hex(4)}"
+        self._stack, self._folder, self.name = stack, folder, SERVER
         self.environment = os.environ | {
             "JACK_DEFAULT_SERVER": self.name,
             "JACK_NO_AUDIO_RESERVATION": "1",
@@ -73,9 +78,14 @@ class Jack:
 def jack(tmp_path):
     need("jackd", "jack_lsp", "jack_rec")
     with contextlib.ExitStack() as stack:
-        server = Jack(stack, tmp_path)
-        yield server
-    for leftover in Path("/dev/shm").glob(f"jack*{server.name}*"):
+        lock = stack.enter_context(Path(tempfile.gettempdir(), f"{SERVER}-{os.getuid()}.lock").open("w"))
+        fcntl.flock(lock, fcntl.LOCK_EX)  # test runs on one machine take turns with the name
+        stack.callback(remove_leftovers)
+        yield Jack(stack, tmp_path)
+
+
+def remove_leftovers():
+    for leftover in Path("/dev/shm").glob(f"jack*{SERVER}*"):
         leftover.unlink()
 
 
