@@ -60,7 +60,7 @@ def warm_up(plan: Plan, rate: int) -> None:
     scheduler = Scheduler(plan.without_outputs(), rate)
     if math.isinf(scheduler.latency):
         return
-    channels = max([getattr(step.params, "channel", None) or 1 for step in plan.steps.values() if step.takes_audio])
+    channels = plan.highest_channel or 1
     time = np.arange(round(0.6 * rate)) / rate
     tone = 0.2 * sum(np.sin(2 * np.pi * 220 * harmonic * time) / harmonic for harmonic in (1, 2, 3)) * (time < 0.5)
     with warnings.catch_warnings(action="ignore", category=PitchgraphWarning), Stream(scheduler) as stream:

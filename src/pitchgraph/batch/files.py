@@ -3,8 +3,6 @@
 import contextlib
 import hashlib
 import os
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,10 +16,9 @@ from pitchgraph.batch.tree import AUDIO_SUFFIXES, TRACK_SUFFIXES, absolute, mirr
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, InputError
-from pitchgraph.files.atomic import STANDARD_STREAM, replacing, writing
+from pitchgraph.files.atomic import STANDARD_STREAM, remove_unfinished, replacing, writing
 
 _PLACEHOLDER = "NAME"
-_UNFINISHED = re.compile(r"\.(.+)\.[0-9a-f]{8}\.part", re.DOTALL)  # as PendingFile names them
 
 
 @dataclass(frozen=True)
@@ -112,14 +109,7 @@ class Batch:
 
     def close(self) -> None:
         """Remove the hidden, unfinished files that killed processes left of these outputs. Close the pool first."""
-        folders = defaultdict(set)
-        for path in (path for job in self.jobs for path in job.outputs.values()):
-            folders[path.parent].add(path.name[:48])
-        for folder, names in folders.items():
-            with contextlib.suppress(OSError):
-                for path in list(folder.iterdir()):
-                    if (match := _UNFINISHED.fullmatch(path.name)) and match[1] in names:
-                        path.unlink()
+        remove_unfinished(path for job in self.jobs for path in job.outputs.values())
 
 
 def _load(graph: str, settings: Mapping[str, Any], formats: Sequence[str]) -> Plan:

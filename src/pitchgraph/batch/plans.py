@@ -13,8 +13,8 @@ from pitchgraph.api.graph import warm_up
 from pitchgraph.engine.document import VERSION
 from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.engine.scheduler import Scheduler
-from pitchgraph.errors import GraphError, InputError
-from pitchgraph.files.text import os_reason
+from pitchgraph.errors import GraphError
+from pitchgraph.files.text import unreadable
 
 _TRIAL_RATES = (16000, 48000, 192000, 8000)
 
@@ -84,4 +84,4 @@ def file_digest(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error
+        raise unreadable(path, error) from error

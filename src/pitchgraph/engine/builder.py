@@ -76,12 +76,11 @@ class _Builder:
             raise nodes.place.error(f"more than {MAX_NODES:,} nodes once expanded; split the graph")
         types = {name: _type_of(node, scope.prefix + name, nodes.place_of(name)) for name, node in nodes.items()}
         inputs = {name: _input_keys(types[name], node) for name, node in nodes.items()}
-        offered = dict(outer)
+        offered: dict[str, Ports] = {name: {} for name in nodes} | dict(outer)
         for name in _running_order(nodes, inputs, scope.prefix):
             node, full_name, place = nodes[name], scope.prefix + name, nodes.place_of(name)
-            known: dict[str, Ports] = {key: {} for key in nodes} | offered
             wires = {
-                port: _resolve(node[port], known, f"node '{full_name}', input '{port}'", node.place_of(port))
+                port: _resolve(node[port], offered, f"node '{full_name}', input '{port}'", node.place_of(port))
                 for port in inputs[name]
             }
             written = Section.of(node, place)

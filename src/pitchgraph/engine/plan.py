@@ -71,6 +71,12 @@ class Plan:
         return any(step.takes_audio for step in self.steps.values())
 
     @property
+    def highest_channel(self) -> int:
+        """Of those that are picked from the input, or 0 if it is only mixed."""
+        picked = (getattr(step.params, "channel", None) or 0 for step in self.steps.values() if step.takes_audio)
+        return max(picked, default=0)
+
+    @property
     def has_outputs(self) -> bool:
         return any(step.is_output for step in self.steps.values())
 

@@ -16,7 +16,7 @@ from pitchgraph.errors import InputError, warn
 from pitchgraph.evaluation import references
 from pitchgraph.evaluation.references import RAW_RATE, Reference
 from pitchgraph.files.audio import AudioFile
-from pitchgraph.files.text import os_reason
+from pitchgraph.files.text import unreadable
 from pitchgraph.nodes.sources._mono import Mono
 from pitchgraph.streams import Samples
 
@@ -93,7 +93,7 @@ def read_mono(path: Path, channel: int | None = None) -> tuple[Samples, int]:
         try:
             return (np.fromfile(path, sample_type) / 32768).astype(np.float32), RAW_RATE
         except OSError as error:
-            raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error
+            raise unreadable(path, error) from error
     blocks, mono = [np.zeros(0, np.float32)], None
     with contextlib.closing(AudioFile(path)) as file:
         while len(block := file.read(2**18)):

@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import re
 import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +16,8 @@ from pitchgraph.errors import OutputError
 from pitchgraph.files.text import os_reason
 
 STANDARD_STREAM = "-"
+_NAME_LENGTH = 48  # of an output's name that its temporary name keeps
+_UNFINISHED = re.compile(r"\.(.+)\.[0-9a-f]{8}\.part", re.DOTALL)
 
 
 @contextlib.contextmanager
@@ -47,7 +51,8 @@ class PendingFile:
                 self._target = Path(os.path.realpath(path))  # a link is written through, not replaced
                 if self._target.exists() and not os.access(self._target, os.W_OK):
                     raise OutputError(f"{path}: is read-only; choose another name or change its permissions")
-                self._temporary = self._target.with_name(f".{self._target.name[:48]}.{secrets.token_hex(4)}.part")
+                name = f".{self._target.name[:_NAME_LENGTH]}.{secrets.token_hex(4)}.part"
+                self._temporary = self._target.with_name(name)
                 self.file = self._temporary.open("x+b")
 
     def write(self, data: bytes) -> None:
@@ -92,3 +97,15 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         pending.commit()
     finally:
         pending.discard()
+
+
+def remove_unfinished(outputs: Iterable[Path]) -> None:
+    """Remove the temporary files that killed processes left of these outputs."""
+    folders = defaultdict(set)
+    for path in outputs:
+        folders[path.parent].add(path.name[:_NAME_LENGTH])
+    for folder, names in folders.items():
+        with contextlib.suppress(OSError):
+            for path in list(folder.iterdir()):
+                if (match := _UNFINISHED.fullmatch(path.name)) and match[1] in names:
+                    path.unlink()

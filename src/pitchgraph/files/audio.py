@@ -14,7 +14,7 @@ import numpy as np
 from pitchgraph.errors import InputError, install_hint, warn
 from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.audio_decoders import JOINED, Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
-from pitchgraph.files.text import os_reason
+from pitchgraph.files.text import unreadable
 from pitchgraph.streams import Samples
 
 _HEAD = 64
@@ -39,7 +39,7 @@ class AudioFile:
             try:
                 self._decoder = self._open(path, resources)
             except OSError as error:
-                raise InputError(f"{self.label}: {os_reason(error)}; check the path and its permissions") from error
+                raise unreadable(self.label, error) from error
             resources.callback(self._decoder.close)
             self._resources = resources.pop_all()
         self.rate, self.frames = self._decoder.rate, self._decoder.frames

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from pitchgraph.errors import InputError
 from pitchgraph.files.atomic import STANDARD_STREAM, PendingFile
 from pitchgraph.files.npz import NpzWriter
-from pitchgraph.files.text import os_reason
+from pitchgraph.files.text import unreadable
 from pitchgraph.streams.coding import MAX_INDEX, Coded, HarmonicsLayout, Layout, MdctLayout
 
 VERSION = 1
@@ -108,7 +108,7 @@ class CodedReader:
         try:
             file = self._path.open("rb")
         except OSError as error:
-            raise InputError(f"{self._path}: {os_reason(error)}; check the path and its permissions") from error
+            raise unreadable(self._path, error) from error
         with file:
             if not (start := file.read(2)):
                 raise self._refusal("the file is empty")

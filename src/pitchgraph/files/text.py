@@ -22,6 +22,10 @@ def os_reason(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
+def unreadable(name: Path | str, error: OSError) -> InputError:
+    return InputError(f"{name}: {os_reason(error)}; check the path and its permissions")
+
+
 def read_text(path: Path, *, max_bytes: int) -> str:
     """The file with plain line ends. Bytes of a legacy code page, whose meaning is a guess, become UNDECODABLE."""
     data = b""
@@ -30,7 +34,7 @@ def read_text(path: Path, *, max_bytes: int) -> str:
             while len(data) <= max_bytes and (more := file.read(min(max_bytes + 1, 2**24))):
                 data += more
     except OSError as error:
-        raise InputError(f"{path}: {os_reason(error)}; check the path and its permissions") from error
+        raise unreadable(path, error) from error
     except ValueError as error:
         raise InputError(f"{str(path)!r}: not a valid file name; check the path") from error
     if len(data) > max_bytes:

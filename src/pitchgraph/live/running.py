@@ -57,8 +57,7 @@ def listen(plan: Plan, device: str, block_size: int | None, status: Status, watc
         raise
     latency = _latency(Scheduler(plan, found.rate))
     warm_up(plan, found.rate)
-    channel = max(getattr(step.params, "channel", None) or 0 for step in plan.steps.values() if step.takes_audio)
-    with contextlib.closing(Recorder(found, channel, block_size)) as recorder, _responsive():
+    with contextlib.closing(Recorder(found, plan.highest_channel, block_size)) as recorder, _responsive():
         run, expected = ResumingRun(plan, recorder.rate, recorder.label), 0
         try:
             run.start()

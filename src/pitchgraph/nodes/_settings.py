@@ -48,17 +48,22 @@ def check_order(fmin: float, fmax: float) -> None:
         raise GraphError(f"fmin ({fmin:g} Hz) is not below fmax ({fmax:g} Hz); lower fmin or raise fmax")
 
 
-class RangeParameters(Parameters):
-    """What every estimator takes."""
+class PitchRange(Parameters):
+    """For an estimator whose hop is fixed."""
 
     fmin: float = fmin_setting()
     fmax: float = fmax_setting()
-    hop: float = hop_setting()
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         check_order(self.fmin, self.fmax)
         return self
+
+
+class RangeParameters(PitchRange):
+    """What every other estimator takes."""
+
+    hop: float = hop_setting()
 
 
 def check_below_nyquist(name: str, frequency: float, audio: StreamInfo) -> None:

@@ -62,7 +62,7 @@ class Rnn(Node[RnnParameters]):
         hop, half = layers.rate // sinusoid.FRAME_RATE, sinusoid.frame_length(layers.rate) // 2
         self._feed = NetworkFeed(self._audio, layers.rate, hop, half, half - 1, layers.delay)
         self._frames = Buffer(Track, self._feed.info.but(fmin=self._range[0], fmax=self._range[1]))
-        self._grid, self._done = Regridder(self._frames.reader(), exact(params.hop)), 0
+        self._grid = Regridder(self._frames.reader(), exact(params.hop))
         self.lookahead = self._feed.lookahead + self._grid.lookahead
         return {"pitch": self._grid.info}
 
@@ -71,10 +71,7 @@ class Rnn(Node[RnnParameters]):
             self._frames.write(self._read_off(self._network(signal)))
         if self._audio.closed:
             self._frames.duration = self._audio.duration
-        start, self._done = self._done, self._grid.ready
-        track = self._grid.read(start, self._done)
-        self._grid.release(self._done)
-        return {"pitch": track}
+        return {"pitch": self._grid.take()}
 
     def _read_off(self, waves: Samples) -> Track:
         read = sinusoid.frequency_by_fit if self.params.readout == "fit" else sinusoid.frequency_by_autocorrelation

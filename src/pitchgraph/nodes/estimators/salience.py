@@ -1,14 +1,11 @@
-from typing import Self
-
 import numpy as np
-from pydantic import model_validator
 
 from pitchgraph.dsp import salience_features as features
 from pitchgraph.dsp.salience_network import DELAY, SalienceLayers, SalienceNetwork, strongest_peaks
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
-from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.engine.parameters import InputPath, setting
 from pitchgraph.models.weights import Weights
-from pitchgraph.nodes._settings import check_order, fmax_setting, fmin_setting
+from pitchgraph.nodes._settings import PitchRange
 from pitchgraph.nodes.estimators._learned import NetworkFeed, load_model, model_setting, range_within
 from pitchgraph.streams import Audio, Candidates, Track
 
@@ -17,16 +14,9 @@ _HIGHEST, _HIGHEST_OF_LOW_POSITIONS = 2100, 510
 _LEAST = 1e-6  # the smallest probability that is believed
 
 
-class SalienceParameters(Parameters):
-    fmin: float = fmin_setting()
-    fmax: float = fmax_setting()
+class SalienceParameters(PitchRange):
     threshold: float = setting(0.45, "The confidence at which a pitch costs as much as no pitch.", gt=0, lt=1)
     model: InputPath = model_setting()
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        check_order(self.fmin, self.fmax)
-        return self
 
 
 def _layers(weights: Weights) -> SalienceLayers:

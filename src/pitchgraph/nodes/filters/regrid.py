@@ -17,12 +17,8 @@ class Regrid(Node[RegridParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._track = Regridder(inputs["pitch"], exact(self.params.hop))
-        self._done = 0
         self.lookahead = self._track.lookahead
         return {"pitch": self._track.info}
 
     def process(self) -> Outputs:
-        start, self._done = self._done, self._track.ready
-        track = self._track.read(start, self._done)
-        self._track.release(self._done)
-        return {"pitch": track}
+        return {"pitch": self._track.take()}
