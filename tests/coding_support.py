@@ -1,6 +1,8 @@
 """What the tests of the coders share."""
 
+import collections
 import re
+import tracemalloc
 import zlib
 from pathlib import Path
 
@@ -46,6 +48,23 @@ def encode(path, coder, sound, rate=16000, **settings):
 
 def decode(path, **settings):
     return pitchgraph.load("decode", **settings).run(path).samples
+
+
+def assert_decodes_to_its_sound(path, **settings):
+    """A stored .pgc file has beside it, as FLAC, the sound that its release decoded it to."""
+    stored, _ = soundfile.read(path.with_suffix(".flac"))
+    assert snr(stored, decode(path, **settings)) > 60  # This leaves room for another processor's rounding.
+
+
+def peak_memory(*runs):
+    """The most bytes that are held while each plan runs on its file."""
+    tracemalloc.start()
+    try:
+        for plan, source in runs:
+            collections.deque(run_plan(plan, source, block_size=16000), maxlen=0)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def digest_of_integers(path, port):

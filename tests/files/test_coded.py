@@ -1,8 +1,6 @@
-import collections
 import contextlib
 import io
 import runpy
-import tracemalloc
 import warnings
 import zipfile
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from coding_support import manual_example, snr
+from coding_support import manual_example, peak_memory, snr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import cents, cli, clock, harmonic, vibrato, write_graph
@@ -215,12 +213,7 @@ def test_memory_does_not_grow_with_length(tmp_path, family):
         soundfile.write(tmp_path / "in.wav", np.resize(STORED_SOUND, seconds * 4000), 4000)
         analysis = load_plan(f"{family}-analysis", {"estimator": "yin", "step": 0.01}, [tmp_path / "p.npz"])
         synthesis = load_plan(f"{family}-synthesis", {}, [tmp_path / "out.wav"])
-        tracemalloc.start()
-        for plan, source in ((analysis, "in.wav"), (synthesis, "p.npz")):
-            collections.deque(run_plan(plan, tmp_path / source, block_size=16000), maxlen=0)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
+        return peak_memory((analysis, tmp_path / "in.wav"), (synthesis, tmp_path / "p.npz"))
 
     peak(1)
     assert peak(100) < 1.15 * peak(20)

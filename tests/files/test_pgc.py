@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from coding_support import decode, digest_of_integers, snr, sung_syllables
+from coding_support import assert_decodes_to_its_sound, decode, digest_of_integers, snr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -52,8 +52,7 @@ def decoded(folder, data):
 @coders
 def test_version_1_and_its_model_still_decode(coder):
     assert digest_of_integers(STORED[coder], PORTS[coder]) == DIGESTS[PORTS[coder]]
-    sound, back = sung_syllables(1.2)[0], decode(STORED[coder])
-    assert snr(sound, back) > 10 if coder == "mdct" else back.std() == pytest.approx(sound.std(), rel=0.15)
+    assert_decodes_to_its_sound(STORED[coder])
 
 
 def test_kernels_for_a_generic_processor_decode_the_same_integers(tmp_path):

@@ -17,13 +17,24 @@ _LIMITS = {"minimum": "least", "exclusiveMinimum": "least", "maximum": "most", "
 
 
 def promises():
-    return dict(sorted([*_python(), *_command_line(), *_node_types(), *_graphs()]))
+    return dict(sorted([*_python(), *_coders_streams(), *_command_line(), *_node_types(), *_graphs()]))
 
 
 def _python():
     for module in (importlib.import_module(name) for name in _MODULES if importlib.util.find_spec(name)):
         for name in module.__all__:
             yield from _object(f"python {module.__name__}.{name}", getattr(module, name))
+
+
+def _coders_streams():
+    """The manual sends those who write a coder's node to this module, which has no `__all__`."""
+    from pitchgraph.streams import bitstream
+
+    for name, value in vars(bitstream).items():
+        is_class = inspect.isclass(value) and value.__module__.startswith("pitchgraph")
+        if name.isupper() or (is_class and name not in ("Chunk", "Events", "StreamInfo")):
+            # A stream of `FittedModel` has no items, so a program has a use for its name alone.
+            yield from _object(f"python {bitstream.__name__}.{name}", None if name == "FittedModel" else value)
 
 
 def _object(key, value):

@@ -1,17 +1,14 @@
-import collections
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import yaml
-from coding_support import decode, encode, snr, sung_syllables
+from coding_support import decode, encode, peak_memory, snr, sung_syllables
 from scipy import signal
 from support import cents, cli, clock
 
 import pitchgraph
-from pitchgraph.api.running import run_plan
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.registry import bundled_graphs
 from pitchgraph.models import weights
@@ -120,12 +117,8 @@ def test_memory_does_not_grow_with_length(tmp_path, coder):
         soundfile.write(tmp_path / "in.wav", np.resize(SOUND, seconds * 16000), 16000)
         bitrate = {"harmonic": 1300, "mdct": 3000}[coder]
         encoder = load_plan(f"{coder}-encode", {"estimator": "yin", "bitrate": bitrate}, [tmp_path / "a.pgc"])
-        tracemalloc.start()
-        for plan, source in ((encoder, "in.wav"), (load_plan("decode", {}, [tmp_path / "out.wav"]), "a.pgc")):
-            collections.deque(run_plan(plan, tmp_path / source, block_size=16000), maxlen=0)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
+        decoder = load_plan("decode", {}, [tmp_path / "out.wav"])
+        return peak_memory((encoder, tmp_path / "in.wav"), (decoder, tmp_path / "a.pgc"))
 
     peak(1)
     assert peak(12) < 1.15 * peak(4)
