@@ -6,8 +6,8 @@ version: 1
 params: {fmin: 50, fmax: 1100, hop: 0.01}
 nodes:
   audio:  {type: audio_in}
-  # Filters the audio only while there is strong sound below fmin.
-  clean:  {type: rumble_filter, audio: audio, fmin: $fmin}
+  # Filters the audio only while there is strong sound below fmin. $raw.fmin follows `raw`, even when that is set alone.
+  clean:  {type: rumble_filter, audio: audio, fmin: $raw.fmin}
   raw:    {type: yin, audio: clean, fmin: $fmin, fmax: $fmax, hop: $hop}
   # YIN reports a pitch outside its range an octave or more off, so those frames are made unvoiced.
   inside: {type: in_range, pitch: raw, audio: clean, lookahead: 0.025}

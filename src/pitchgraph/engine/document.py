@@ -100,14 +100,18 @@ def _one_node_graph(type_name: str) -> Text:
 
 def read_document(text: Text, overrides: Section, prefix: str = "") -> Document:
     """`overrides` has keys such as `fmin` or `fine.iterations`. `prefix` names the node that this graph is inside."""
-    params = graph_params(text, overrides)
+    params, written, used = graph_params(text, overrides), text.section("nodes"), _references(text.top)
+    for key in sorted(used - params.keys()):  # $NODE.KEY stands for what that node is given, however it is set.
+        name, _, own = key.partition(".")
+        if isinstance(node := written.get(name), Section) and own in node:
+            filled = _filled_value(node[own], node.place_of(own), params, f"node '{name}'")
+            params.put(key, *((overrides[key], overrides.place_of(key)) if key in overrides else filled))
     for key in params:
-        if key in overrides and not _mentions(text.top, f"${key}"):
+        if key in overrides and key not in used:
             warn(f"{overrides.place_of(key)}: has no effect, since no node of {text.label} uses ${key}")
         place = params.place_of(key)
         params.places[key] = replace(place, keys=(*place.keys, prefix.replace("/", ".") + key))
 
-    written = text.section("nodes")
     nodes = Section(text.top.place_of("nodes"))
     for name, node in written.items():
         place = written.place_of(name)
@@ -170,10 +174,11 @@ def _mapping(top: Section, key: str, content: str) -> Section:
     return value
 
 
-def _mentions(value: Any, text: str) -> bool:
+def _references(value: Any) -> set[str]:
+    """All the names that follow a $."""
     if isinstance(value, dict | list):
-        return any(_mentions(item, text) for item in (value.values() if isinstance(value, dict) else value))
-    return bool(value == text)
+        return set().union(*map(_references, value.values() if isinstance(value, dict) else value))
+    return {value[1:]} if isinstance(value, str) and value.startswith("$") else set()
 
 
 def _fill(section: Section, params: Section, owner: str) -> Section:
