@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pitchgraph.engine import registry
+from pitchgraph.engine.changes import changed_step
 from pitchgraph.engine.document import (
     GRAPH_SUFFIXES,
     Document,
@@ -116,6 +117,7 @@ class Builder:
             outer = {port: {port: wire} for port, wire in wires.items()}
             offered = self.nodes(inner, replace(scope.inside(name, place), is_expansion=True), outer, None)
             self._share_changeables(node_type, written, name)
+            self._fit_range(node_type, params, name)
             return {port: _resolve(target, offered, name, place) for port, target in expansion.outputs.items()}
         step = Step(name, type_name, node_type, params, wires, place, written)
         if given is not None and step.takes_input and (port := next(iter(node_type.outputs))) in given:
@@ -154,6 +156,14 @@ class Builder:
                     *step.written.place_of(key).keys,
                 )
                 step.written.places[key] = replace(step.written.place_of(key), keys=keys)
+
+    def _fit_range(self, composite: type[Composite[Any]], params: Any, name: str) -> None:
+        inside = [vars(step.params) for step in self.steps.values() if step.name.startswith(f"{name}/")]
+        pairs = [(given.get("fmin"), given.get("fmax")) for given in inside]
+        ranges = [(a, b) for a, b in pairs if isinstance(a, int | float) and isinstance(b, int | float) and 0 < a < b]
+        for key, value in composite.fit_range(params, ranges).items() if ranges else ():
+            node, _, parameter = f"{name}/{key}".rpartition(".")
+            self.steps[node] = changed_step(self.steps[node], parameter, value, f"{name}.{key}")
 
     def _check_kind(self, wire: Wire, needed: Any, who: str, place: Place) -> None:
         kind = self.steps[wire.node].type.outputs[wire.port].kind

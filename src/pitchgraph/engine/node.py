@@ -160,6 +160,14 @@ class Composite(Node[Params]):
     def expand(cls, params: Params, connected: frozenset[str]) -> Expansion:
         raise NotImplementedError
 
+    @classmethod
+    def fit_range(cls, params: Params, ranges: list[tuple[float, float]]) -> Mapping[str, float]:
+        """Settings as `NODE.PARAMETER` for the expansion, given `fmin` and `fmax` of each estimator in it, in order.
+
+        A node that was written as a parameter shows its range only once it is built, with its defaults and its nesting.
+        """
+        return {}
+
     @staticmethod
     def wired(node: Mapping[str, Any], **wires: str) -> Mapping[str, Any]:
         """A node that the user wrote as a parameter, with its inputs connected and its lines kept for messages."""

@@ -4,6 +4,8 @@ from scipy.signal import resample_poly
 from support import RATE, cents, clock, harmonic, inner, run_nodes, steady, vibrato, write_graph, write_track
 
 import pitchgraph
+from pitchgraph.engine import registry
+from pitchgraph.nodes.estimators.yin import Yin, YinParameters
 
 YIN = {"type": "yin", "audio": "audio", "fmax": 500, "window": 0.04}
 REFINE = {
@@ -133,3 +135,31 @@ def test_latency_holds_at_the_bottom_of_the_range(tmp_path):
     counts = np.cumsum([len(stream.push(block)) for block in steady(50.5, 1).reshape(-1, 32)])
     lateness = np.max(np.arange(1, len(counts) + 1) * 32 / RATE - counts * 0.01)
     assert 0.85 * stream.latency < lateness <= stream.latency
+
+
+@pytest.mark.parametrize("stated", ["by default", "in params", "on a node", "on a nested node"])
+@pytest.mark.parametrize("limits", [{"fmin": 300, "fmax": 900}, {"fmin": 60, "fmax": 150}])
+def test_the_reference_lies_in_the_range_of_the_estimator(tmp_path, monkeypatch, stated, limits):
+    class NarrowParameters(YinParameters):
+        fmin: float = limits["fmin"]
+        fmax: float = limits["fmax"]
+
+    class Narrow(Yin):
+        parameters = NarrowParameters
+
+    monkeypatch.setattr(registry, "_registered", {"narrow": Narrow})
+    node = {"type": "yin", "audio": "audio"}
+    estimator = {
+        "by default": {"type": "narrow"},
+        "in params": {
+            "graph": write_graph(tmp_path, {"n": node | {"fmin": "$fmin", "fmax": "$fmax"}}, params=limits).name
+        },
+        "on a node": {"graph": write_graph(tmp_path, {"n": node | limits}).name},
+        "on a nested node": {"graph": "yin", **{f"raw.{key}": value for key, value in limits.items()}},
+    }[stated]
+    nodes = {"coarse": YIN, "fine": {**REFINE, "estimator": estimator, "iterations": 2}}
+    warped = run_nodes(tmp_path, nodes, VOICE, result="fine.warped").samples
+    heard = inner(run_nodes(tmp_path, {"heard": {**node, "fmin": 40}}, warped)).f0
+    assert (heard > 1.2 * limits["fmin"]).all()
+    assert (heard < limits["fmax"] / 1.2).all()
+    assert error(run_nodes(tmp_path, nodes, VOICE)) < error(run_nodes(tmp_path, {"coarse": YIN}, VOICE)) / 2

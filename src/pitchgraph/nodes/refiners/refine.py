@@ -4,7 +4,7 @@ from typing import Any
 from pitchgraph.engine.node import Composite, Expansion, Port
 from pitchgraph.engine.parameters import setting
 from pitchgraph.nodes.toolkit.settings import NodeSetting, rate_setting
-from pitchgraph.nodes.warpers._reference import reference_within
+from pitchgraph.nodes.warpers._reference import USUAL_REFERENCE, reference_within
 from pitchgraph.nodes.warpers.unwarp import CombineParameters
 from pitchgraph.nodes.warpers.warp_contour import ContourParameters
 from pitchgraph.streams import Audio, Track
@@ -38,7 +38,7 @@ class Refine(Composite[RefineParameters]):
     @classmethod
     def expand(cls, params: RefineParameters, connected: frozenset[str]) -> Expansion:
         contour = params.model_dump(include=set(ContourParameters.model_fields))
-        contour["reference"] = params.reference or _reference_for(params.estimator)
+        contour["reference"] = params.reference or USUAL_REFERENCE  # for an estimator that states no range
         combine = params.model_dump(include=set(CombineParameters.model_fields))
         estimate, guide = "pitch", "contour" if "contour" in connected else "pitch"
         nodes: dict[str, Mapping[str, Any]] = {}
@@ -51,11 +51,7 @@ class Refine(Composite[RefineParameters]):
             estimate = guide = f"unwarp{n}"
         return Expansion(nodes, {"pitch": estimate, "warped": f"warp{params.iterations}"})
 
-
-def _reference_for(estimator: Mapping[str, Any]) -> float | None:
-    """A pitch that the estimator can hear. A range that is wrong is left for the estimator to refuse."""
-    try:
-        fmin, fmax = float(estimator.get("fmin", 50)), float(estimator.get("fmax", 1100))
-    except (TypeError, ValueError):
-        return None
-    return reference_within(fmin, fmax) if 10 <= fmin < fmax <= 8000 else None
+    @classmethod
+    def fit_range(cls, params: RefineParameters, ranges: list[tuple[float, float]]) -> Mapping[str, float]:
+        reference = params.reference or reference_within(*ranges[0])
+        return {f"contour{n}.reference": reference for n in range(1, params.iterations + 1)}
