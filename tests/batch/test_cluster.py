@@ -95,3 +95,8 @@ def test_a_clusters_workers_load_a_plugin(cluster, tmp_path):
     done = cli("run", "dial", tmp_path / "a.wav", "--out-dir", tmp_path / "out", *flags)
     assert done.returncode == 0, done.stderr
     assert set(np.loadtxt(tmp_path / "out/a.csv", delimiter=",", skiprows=1)[:, 1]) == {220}
+    (tmp_path / "out/a.txt").write_text("mine")
+    call = ["run", "dial", tmp_path / "a.wav", "--out-dir", tmp_path / "out", "--format", "txt", *flags]
+    assert (cli(*call).returncode, (tmp_path / "out/a.txt").read_text()) == (1, "mine")
+    assert cli(*call, "--overwrite").returncode == 0
+    assert set(np.loadtxt(tmp_path / "out/a.txt")[:, 1]) == {220}

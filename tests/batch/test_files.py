@@ -75,10 +75,9 @@ def test_a_rerun_does_only_what_has_changed(tmp_path):
     record(source, {"a.wav": 300})
     os.utime(source / "a.wav", ns=(before.st_atime_ns, before.st_mtime_ns))
     (out / "b.csv").unlink()
-    (out / "c.csv").write_text("time,frequency,confidence\n")
     with (out / "pitchgraph-batch.log").open("a") as log:
         log.write('{"version": 1, "na')
-    assert run(source, out) == set("abc")
+    assert run(source, out) == set("ab")
     assert run(source, out) == set()
     assert pitches_in(out) == {"a.csv": 300, "b.csv": 200, "c.csv": 200, "d.csv": 200}
     assert run(source, out, fmin=60) == run(source, out) == run(source, out, formats=["csv", ".npz"]) == set("abcd")

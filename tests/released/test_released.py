@@ -18,7 +18,6 @@ from support import cents, cli
 
 import pitchgraph
 from pitchgraph.api.running import run_plan
-from pitchgraph.batch.ledger import Ledger
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.evaluation.note_files import read_notes
 from pitchgraph.training.recipe import read_recipe
@@ -146,6 +145,7 @@ def test_the_tables_keep_their_columns(table, tmp_path):
     shutil.copy(table.with_name("track.txt"), tmp_path / "voice.f0.txt")
     assert cli("eval", "yin", "--on", tmp_path, "-o", tmp_path / "scores.csv").returncode == 0
     assert_keeps_the_columns(tmp_path / "scores.csv", table.with_name("scores.csv"))
+    shutil.copyfile(table, tmp_path / "table.csv")  # A batch knows an old table for its own.
     assert cli("run", "yin", voice, "--table", tmp_path / "table.csv").returncode == 0
     assert_keeps_the_columns(tmp_path / "table.csv", table)
 
@@ -197,10 +197,8 @@ def test_a_recipe_resumes_from_its_checkpoint(release, tmp_path):
 def test_a_batch_goes_on_with_its_resolved_graph_and_its_log(release, tmp_path):
     batch = shutil.copytree(release / "batch", tmp_path / "batch")
     (graph,), log = batch.glob("*.yaml"), (batch / "pitchgraph-batch.log").read_text()
-    assert Ledger(batch).stamps == {"voice": json.loads(log)["stamp"]}
-    (batch / "voice.csv").unlink()
     result = cli("run", graph, release / "voice.flac", "--out-dir", batch)
-    assert result.returncode == 0, result.stderr
+    assert "1 done" in result.stderr  # The log must be understood, since only it shows that the track may be replaced.
     assert (batch / "pitchgraph-batch.log").read_text().startswith(log)
     errors = cents(stored_f0(batch / "voice.csv"), stored_f0(release / "batch" / "voice.csv"))
     assert np.abs(errors[15:45]).max() < 2

@@ -10,7 +10,7 @@ from pitchgraph.api.stream import Stream
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError
-from pitchgraph.files.atomic import STANDARD_STREAM
+from pitchgraph.files.atomic import identity
 from pitchgraph.streams import Chunk
 
 BLOCK_SIZE = 65536
@@ -61,20 +61,14 @@ def check_paths(plan: Plan, source: Path | None) -> None:
     check_outputs(plan, [source] if source else [])
 
 
+def files_read(plan: Plan) -> list[Path]:
+    return [*plan.files, *(path for step in plan.steps.values() for path in step.reads)]
+
+
 def check_outputs(plan: Plan, inputs: list[Path]) -> None:
-    reads = [*inputs, *plan.files, *(path for step in plan.steps.values() for path in step.reads)]
-    roles = {_identity(path): "an input" for path in reads if str(path) != STANDARD_STREAM}
+    roles = {identity(path): "an input" for path in (*inputs, *files_read(plan))}
     for step in plan.steps.values():
         if step.writes is not None and step.writes != Path(os.devnull):
-            if (identity := _identity(step.writes)) in roles:
-                raise GraphError(f"{step.writes}: is also {roles[identity]} of this run; write to another file")
-            roles[identity] = "another output"
-
-
-def _identity(path: Path) -> object:
-    """The same for any two names of one file."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return str(path) if "\0" in str(path) else os.path.realpath(path)
-    return status.st_dev, status.st_ino
+            if (written := identity(step.writes, "stdout")) in roles:
+                raise GraphError(f"{step.writes}: is also {roles[written]} of this run; write to another file")
+            roles[written] = "another output"

@@ -1,89 +1,28 @@
 """A graph over many files, with its results in a mirrored tree."""
 
-import contextlib
 import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from pitchgraph.api.running import BLOCK_SIZE, run_plan
-from pitchgraph.batch import ledger
-from pitchgraph.batch.plans import file_digest, portable, resolved, with_params
-from pitchgraph.batch.pool import Outcome, Pool
-from pitchgraph.batch.table import Row, rows_of, stored_track, write_table
+from pitchgraph.api.intervals import Row, table_csv
+from pitchgraph.api.running import BLOCK_SIZE, files_read
+from pitchgraph.batch.jobs import Finished, Job, Runner
+from pitchgraph.batch.ledger import Entry, Ledger, kept
+from pitchgraph.batch.plans import PLACEHOLDER, file_digest, output_endings, portable, resolved
 from pitchgraph.batch.tree import absolute, mirror
+from pitchgraph.batch.work import Outcome, Pool
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.plan import Plan
-from pitchgraph.errors import GraphError, InputError
-from pitchgraph.files.atomic import STANDARD_STREAM, PendingFile, remove_unfinished, replacing, writing
+from pitchgraph.errors import GraphError, InputError, PitchgraphError, warn
+from pitchgraph.files.atomic import STANDARD_STREAM, PendingFile, identity, replacing
 from pitchgraph.files.suffixes import AUDIO_SUFFIXES, CODED_SUFFIXES, TRACK_SUFFIXES
 from pitchgraph.streams import Track
 
-_PLACEHOLDER = "NAME"
 # Praat scripts match these by case. PitchTier is not among them, because batches have always written it in lower case.
 _SPELLINGS = {"pitch": "Pitch", "textgrid": "TextGrid"}
-
-
-@dataclass(frozen=True)
-class Job:
-    name: str
-    """The outputs' path below the output folder, without their endings."""
-    source: Path
-    outputs: Mapping[str, Path]
-    """By output node."""
-    recorded: str = ""
-    """The stamp that an earlier run left."""
-
-
-class Finished(NamedTuple):
-    stamp: str
-    skipped: bool
-    rows: Sequence[Row] = ()
-
-
-@dataclass(frozen=True)
-class _Runner:
-    plan: Plan
-    fingerprint: str
-    block_size: int
-    wants_rows: bool
-    tier: str | None
-
-    def __call__(self, job: Job) -> Finished:
-        if job.source.exists() and not job.source.is_file():
-            raise InputError(f"{job.source}: is a pipe or a device; run it alone, and not in a batch")
-        content = file_digest(job.source)
-        skipped = False
-        with contextlib.suppress(InputError):
-            skipped = bool(job.recorded) and job.recorded == self._stamp(job, content)
-        result = None if skipped else self._run(self._with_outputs(job), job)
-        stamp = job.recorded if skipped else self._stamp(job, content)
-        if not self.wants_rows:
-            return Finished(stamp, skipped)
-        if result is None and (result := stored_track(self.plan, job.outputs)) is None:
-            result = self._run(self.plan.without_outputs(), job)
-        return Finished(stamp, skipped, rows_of(result, self.plan, job.source, job.name, self.tier))
-
-    def _stamp(self, job: Job, content: str) -> str:
-        return ledger.stamp(self.fingerprint, content, job.outputs.values())
-
-    def _with_outputs(self, job: Job) -> Plan:
-        """The plan with this job's files, whose folders are made. A plot without a title is named after the input."""
-        steps = dict(self.plan.steps)
-        for name, path in job.outputs.items():
-            steps[name] = with_params(steps[name], path=path)
-            if getattr(steps[name].params, "title", None) == "":
-                steps[name] = with_params(steps[name], title=Path(job.name).with_name(job.source.name).as_posix())
-            with writing(path.parent):
-                path.parent.mkdir(parents=True, exist_ok=True)
-        return replace(self.plan, steps=steps)
-
-    def _run(self, plan: Plan, job: Job) -> Track:
-        """The result is kept only for the table, and is otherwise empty."""
-        pieces = run_plan(plan, job.source, block_size=self.block_size)
-        return Track.join([piece for piece in pieces if self.wants_rows and isinstance(piece, Track)])
 
 
 class Batch:
@@ -98,6 +37,8 @@ class Batch:
         formats: Sequence[str],
         table: Path | None = None,
         tier: str | None = None,
+        *,
+        overwrite: bool = False,
     ) -> None:
         if not sources or any(str(source) == STANDARD_STREAM for source in sources):
             raise GraphError("a batch reads files and folders; name at least one, and not standard input")
@@ -106,6 +47,8 @@ class Batch:
             raise GraphError(f"graph {plan.name} has its own sources and would not read the inputs; run it alone")
         self.plan = portable(plan)
         self._out_dir, self._table, self._tier = out_dir and absolute(out_dir), table, tier
+        self._overwrite = overwrite
+        self._ledger: Ledger | None = None
         kind, suffixes = _input_kind(plan)
         names = mirror(sources, suffixes, out_dir)
         if not names:
@@ -116,57 +59,94 @@ class Batch:
             outputs = {node: self._out_dir / f"{name}{end}" for node, end in endings.items()} if self._out_dir else {}
             self.jobs.append(Job(name.as_posix(), absolute(source), outputs))
         self._refuse_clashes()
-        if table is not None:
-            self._check_table(table)
 
     def _refuse_clashes(self) -> None:
-        inputs = {os.path.realpath(job.source) for job in self.jobs}
-        writers: dict[Path, Path] = {}
+        """Not even `overwrite` lets an output replace what the run reads, or another of its outputs."""
+        inputs = set(map(identity, [*files_read(self.plan), *(job.source for job in self.jobs)]))
+        writers: dict[object, Path] = {}
         for job in self.jobs:
             for path in job.outputs.values():
-                if os.path.realpath(path) in inputs:
+                if identity(path) in inputs:
                     raise GraphError(f"{path}: is also an input of this run; choose another --out-dir")
-                if writers.setdefault(path, job.source) != job.source:
-                    raise GraphError(f"{path}: {job.source.name} and {writers[path].name} would share it; rename one")
-
-    def _check_table(self, table: Path) -> None:
+                if (other := writers.setdefault(os.path.realpath(path), job.source)) != job.source:
+                    raise GraphError(f"{path}: {job.source.name} and {other.name} would share it; rename one")
+        if (table := self._table) is None:
+            return
         if self.plan.result_kind is not Track:
             raise GraphError(f"--table: the result of graph {self.plan.name} is not a track; choose one like default")
         if table.suffix.lower() != ".csv" and str(table) != STANDARD_STREAM:
             raise GraphError(f"--table {table}: the table is CSV; give a name that ends in .csv, or - to print it")
-        used = [path for job in self.jobs for path in (job.source, *job.outputs.values())]
-        used += [path for step in self.plan.steps.values() for path in step.reads]
-        if os.path.realpath(table) in map(os.path.realpath, used):
+        if identity(table, "stdout") in inputs or os.path.realpath(table) in writers:
             raise GraphError(f"--table {table}: is also an input or an output of this run; choose another name")
 
     def run(self, pool: Pool, block_size: int | None = None) -> Iterator[tuple[Job, Outcome[Finished]]]:
         """The table is written last, in the order of the inputs, unless every one of them has failed."""
-        description = resolved(self.plan)
-        fingerprint = hashlib.sha256(description.encode()).hexdigest()
-        graph_file, record, jobs = f"pitchgraph-{fingerprint[:8]}.yaml", None, self.jobs
-        if self._out_dir is not None:
-            with writing(self._out_dir):
-                self._out_dir.mkdir(parents=True, exist_ok=True)
-            with replacing(self._out_dir / graph_file) as file:
-                file.write(description.encode())
-            record = ledger.Ledger(self._out_dir)
-            jobs = [replace(job, recorded=record.stamps.get(job.name, "")) for job in jobs]
+        description = resolved(self.plan).encode()
+        graph = (self._out_dir or Path()) / f"pitchgraph-{hashlib.sha256(description).hexdigest()[:8]}.yaml"
+        ledger = self._ledger = Ledger(self._out_dir) if self._out_dir else None
+        if ledger and (self._overwrite or not graph.exists()):
+            with replacing(graph) as file:
+                file.write(description)
+        elif ledger and graph.read_bytes() != description:
+            warn(f"{graph}: has been changed, so it is kept and does not describe this run; --overwrite restores it")
         if self._table is not None:
-            PendingFile(self._table).discard()  # A table that cannot be written is reported before the wait.
-        runner = _Runner(self.plan, fingerprint, block_size or BLOCK_SIZE, self._table is not None, self._tier)
+            self._check_table(self._table)  # A table that cannot be written is reported before the wait.
+        stage, wants_rows = ledger.stage if ledger else Path(), self._table is not None
+        runner = Runner(self.plan, graph, stage, block_size or BLOCK_SIZE, self._overwrite, wants_rows, self._tier)
         rows: dict[Path, Sequence[Row]] = {}
-        for job, outcome in pool.map(runner, jobs):
+        for job, outcome in pool.map(runner, self._with_entries(ledger) if ledger else self.jobs):
+            if ledger and outcome.value:
+                try:
+                    self._publish(ledger, outcome.value)
+                except PitchgraphError as error:
+                    outcome = replace(outcome, value=None, error=str(error))
             if outcome.value:
                 rows[job.source] = outcome.value.rows
-                if record and not outcome.value.skipped:
-                    record.record(job.name, job.source, graph_file, outcome.value.stamp)
             yield job, outcome
         if self._table is not None and rows:
-            write_table(self._table, (row for job in jobs for row in rows.get(job.source, ())))
+            self._write_table(self._table, graph, [row for job in self.jobs for row in rows.get(job.source, ())])
+
+    def _with_entries(self, ledger: Ledger) -> Iterator[Job]:
+        """The log is read again as each job starts, since another batch may be at work in the folder."""
+        suffixes = {path.suffix for path in ledger.entries}
+        for job in self.jobs:
+            paths = [*job.outputs.values(), *(ledger.stage.parent / f"{job.name}{suffix}" for suffix in suffixes)]
+            with ledger.locked():
+                entries = {path: ledger.entries[path] for path in paths if path in ledger.entries}
+            yield replace(job, entries=entries)
+
+    def _publish(self, ledger: Ledger, finished: Finished) -> None:
+        with ledger.locked():
+            for path, entry in finished.confirmed.items():
+                if ledger.entries[path].outputs[path] in ("", entry.outputs[path]):  # No other batch has replaced it.
+                    ledger.record(entry)
+            if finished.staged:
+                ledger.publish(finished.written, finished.staged, self._overwrite)
+
+    def _check_table(self, table: Path) -> None:
+        """Where no log knows the table, its header shows whether a batch has written it."""
+        PendingFile(table).discard()
+        if self._overwrite or str(table) == STANDARD_STREAM or not table.is_file() or not table.stat().st_size:
+            return
+        entry = self._ledger.entries.get(absolute(table)) if self._ledger else None
+        with table.open("rb") as file:
+            if file.readline(4096) != table_csv([]):
+                raise kept(table, "is not a table as a batch writes it")
+        if entry and entry.outputs[absolute(table)] != file_digest(table):
+            raise kept(table, "has been changed since it was written")
+
+    def _write_table(self, table: Path, graph: Path, rows: list[Row]) -> None:
+        self._check_table(table)
+        with replacing(table) as file:
+            file.write(table_csv(rows))
+        if self._ledger and str(table) != STANDARD_STREAM and table.is_file():
+            with self._ledger.locked():
+                self._ledger.record(Entry("", Path(), graph, "", {absolute(table): file_digest(table)}))
 
     def close(self) -> None:
-        """Remove the hidden, unfinished files that killed processes left of these outputs. Close the pool first."""
-        remove_unfinished(path for job in self.jobs for path in job.outputs.values())
+        """Remove what is unfinished. Close the pool first."""
+        if self._ledger:
+            self._ledger.close()
 
 
 def _load(graph: str, settings: Mapping[str, Any], formats: Sequence[str]) -> Plan:
@@ -174,11 +154,11 @@ def _load(graph: str, settings: Mapping[str, Any], formats: Sequence[str]) -> Pl
     for extension in extensions:
         if not extension.isalnum():
             raise GraphError(f"--format {extension}: not an extension; write it as in --format csv")
-    outputs = [Path(f"{_PLACEHOLDER}.{_SPELLINGS.get(extension, extension)}") for extension in extensions]
+    outputs = [Path(f"{PLACEHOLDER}.{_SPELLINGS.get(extension, extension)}") for extension in extensions]
     try:
-        return load_plan(graph, settings, outputs, default_output=Path(f"{_PLACEHOLDER}.csv"))
+        return load_plan(graph, settings, outputs, default_output=Path(f"{PLACEHOLDER}.csv"))
     except GraphError as error:
-        raise GraphError(str(error).replace(f"-o {_PLACEHOLDER}.", "--format ")) from error
+        raise GraphError(str(error).replace(f"-o {PLACEHOLDER}.", "--format ")) from error
 
 
 def _input_kind(plan: Plan) -> tuple[str, tuple[str, ...]]:
@@ -192,16 +172,10 @@ def _input_kind(plan: Plan) -> tuple[str, tuple[str, ...]]:
 
 
 def _endings(plan: Plan) -> dict[str, str]:
-    """What each output node adds to an input's name. A graph's own file name, such as f0.csv, gives NAME.f0.csv."""
-    endings: dict[str, str] = {}
+    outputs = {}
     for name, step in plan.steps.items():
-        if not step.is_output:
-            continue
-        if step.writes is None:
+        if step.is_output and step.writes is None:
             raise step.place.error(f"node '{name}' writes no file, so a batch cannot use it; remove it from the graph")
-        if str(step.writes) == STANDARD_STREAM:
-            ending = next(iter(step.type.extensions), ".out")
-        else:
-            ending = step.writes.suffix if step.writes.stem == _PLACEHOLDER else f".{step.writes.name}"
-        endings[name] = f".{name.replace('/', '-')}{ending}" if ending in endings.values() else ending
-    return endings
+        if step.writes is not None:
+            outputs[name] = step.type, step.writes
+    return output_endings(outputs)

@@ -1,6 +1,7 @@
 """Readies a plan for many files in other processes, and writes it down."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,16 @@ from pitchgraph.api.compiling import warm_up
 from pitchgraph.engine.document import VERSION
 from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.engine.plugins import loaded_plugins
+from pitchgraph.engine.registry import NodeType, node_type
 from pitchgraph.engine.saving import dumped
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError
+from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.text import unreadable
+from pitchgraph.files.yaml import read_yaml
 
+PLACEHOLDER = "NAME"
+"""Stands for an input's name in the paths of the outputs that `--format` adds."""
 _TRIAL_RATES = (16000, 48000, 192000, 8000)
 
 
@@ -68,7 +74,7 @@ def resolved(plan: Plan) -> str:
     for name, step in plan.steps.items():
         params = {
             key: f"${value}" if isinstance(value, str) and value.startswith("$") else value
-            for key, value in step.params.model_dump(mode="json").items()
+            for key, value in step.params.model_dump(mode="json", warnings=False).items()
         }
         wires = {port: address(wire) for port, wire in step.wires.items()}
         nodes[names[name]] = {"type": step.type_name, **wires, **params}
@@ -80,6 +86,25 @@ def resolved(plan: Plan) -> str:
         for path, digest in loaded_plugins().items():
             header += f"# The plugin {path.name!a} has the SHA-256 {digest}.\n"
     return header + dumped(graph)
+
+
+def output_endings(outputs: Mapping[str, tuple[NodeType, Path]]) -> dict[str, str]:
+    """What each output node adds to an input's name. A graph's own file name, such as f0.csv, gives NAME.f0.csv."""
+    endings: dict[str, str] = {}
+    for name, (node, path) in outputs.items():
+        if str(path) == STANDARD_STREAM:
+            ending = next(iter(node.extensions), ".out")
+        else:
+            ending = path.suffix if path.stem == PLACEHOLDER else f".{path.name}"
+        endings[name] = f".{name.replace('/', '-')}{ending}" if ending in endings.values() else ending
+    return endings
+
+
+def saved_endings(graph: Path) -> list[str]:
+    """Those of a resolved graph, in the order in which the release that saved it ran its outputs."""
+    nodes = {name: (node_type(node["type"]), node.get("path")) for name, node in read_yaml(graph)["nodes"].items()}
+    outputs = {name: (node, Path(path)) for name, (node, path) in nodes.items() if not node.outputs}
+    return list(output_endings(outputs).values())
 
 
 def file_digest(path: Path) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -148,13 +147,13 @@ def _noises(names: Sequence[str], levels: Sequence[str]) -> list[tuple["Noise | 
 
 def _check_outputs(outputs: Sequence[Path], evaluation: "Evaluation") -> None:
     """Before the work, which may take hours."""
-    from pitchgraph.files.atomic import PendingFile
+    from pitchgraph.files.atomic import PendingFile, identity
 
-    inputs = set(map(os.path.realpath, evaluation.inputs))
+    inputs = set(map(identity, evaluation.inputs))
     for path in outputs:
         if path.suffix.lower() not in (".csv", ".html") and str(path) != "-":
             raise GraphError(f"-o {path}: eval writes .csv and .html; use one of them, or - for CSV on standard output")
-        if os.path.realpath(path) in inputs:
+        if identity(path, "stdout") in inputs:
             raise GraphError(f"{path}: is also an input of this run; write to another file")
         if path.suffix.lower() == ".html":
             require("matplotlib", "plot")

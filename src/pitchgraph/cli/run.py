@@ -70,6 +70,10 @@ def run(
     formats: Annotated[
         list[str] | None, option("--format", metavar="EXTENSION", help="What a batch writes. The default is csv.")
     ] = None,
+    overwrite: Annotated[
+        bool,
+        typer.Option("--overwrite", help="Let a batch replace corrected files, and those it did not write."),
+    ] = False,
     table: Annotated[
         str | None,
         option(
@@ -112,10 +116,10 @@ def run(
         from pitchgraph.batch.files import Batch
 
         folder, table_path = (None if name is None else Path(name) for name in (out_dir, table))
-        batch = Batch(graph, sources, settings, folder, formats or [], table_path, tier)
+        batch = Batch(graph, sources, settings, folder, formats or [], table_path, tier, overwrite=overwrite)
         run_batch(batch, jobs or 1, scheduler, block_size)
         return
-    _refuse({"--jobs": jobs, "--scheduler": scheduler}, "needs --out-dir, which runs a batch")
+    _refuse({"--jobs": jobs, "--scheduler": scheduler, "--overwrite": overwrite}, "needs --out-dir, which runs a batch")
     if len(sources) > 1 or any(source.is_dir() for source in sources):
         raise GraphError("a folder or several inputs make a batch; add --out-dir FOLDER, or -o before an output")
     source = sources[0] if sources else None

@@ -2,13 +2,12 @@
 
 import contextlib
 import os
-import re
 import secrets
 import shutil
+import stat
 import sys
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
@@ -17,7 +16,6 @@ from pitchgraph.files.text import os_reason
 
 STANDARD_STREAM = "-"
 _NAME_LENGTH = 48  # of an output's name that its temporary name keeps
-_UNFINISHED = re.compile(r"\.(.+)\.[0-9a-f]{8}\.part", re.DOTALL)
 
 
 @contextlib.contextmanager
@@ -33,6 +31,28 @@ def writing(path: Path) -> Iterator[None]:
         raise OutputError(f"{name}: cannot write ({os_reason(error)}); {remedy}") from error
 
 
+def identity(path: Path, stream: str = "stdin") -> object:
+    """The same for any two names of one file. `-` is that standard stream, or the file that it is redirected to."""
+    is_stream = str(path) == STANDARD_STREAM
+    # A write goes to the real path, which exists for `missing/../take.wav` although the system cannot follow that.
+    name = stream if is_stream else str(path) if "\0" in str(path) else os.path.realpath(path)
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        status = os.fstat(getattr(sys, stream).fileno()) if is_stream else Path(name).stat()
+        if stat.S_ISREG(status.st_mode):
+            return status.st_dev, status.st_ino
+    return name
+
+
+def writable_target(path: Path) -> Path:
+    """The file that a write to this path replaces. A link is written through, and stays."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise OutputError(f"{path}: is a folder; give a file name")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OutputError(f"{path}: is read-only; choose another name or change its permissions")
+    return target
+
+
 class PendingFile:
     """Written under a temporary name and renamed by `commit`. `-`, pipes and devices are written directly."""
 
@@ -43,14 +63,10 @@ class PendingFile:
         with writing(path):
             if str(path) == STANDARD_STREAM:
                 self.file = sys.stdout.buffer
-            elif path.is_dir():
-                raise OutputError(f"{path}: is a folder; give a file name")
-            elif path.exists() and not path.is_file():
+            elif path.exists() and not (path.is_file() or path.is_dir()):
                 self.file = path.open("wb")
             else:
-                self._target = Path(os.path.realpath(path))  # a link is written through, not replaced
-                if self._target.exists() and not os.access(self._target, os.W_OK):
-                    raise OutputError(f"{path}: is read-only; choose another name or change its permissions")
+                self._target = writable_target(path)
                 name = f".{self._target.name[:_NAME_LENGTH]}.{secrets.token_hex(4)}.part"
                 self._temporary = self._target.with_name(name)
                 self.file = self._temporary.open("x+b")
@@ -97,15 +113,3 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         pending.commit()
     finally:
         pending.discard()
-
-
-def remove_unfinished(outputs: Iterable[Path]) -> None:
-    """Remove the temporary files that killed processes left of these outputs."""
-    folders = defaultdict(set)
-    for path in outputs:
-        folders[path.parent].add(path.name[:_NAME_LENGTH])
-    for folder, names in folders.items():
-        with contextlib.suppress(OSError):
-            for path in list(folder.iterdir()):
-                if (match := _UNFINISHED.fullmatch(path.name)) and match[1] in names:
-                    path.unlink()
