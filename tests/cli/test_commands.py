@@ -169,7 +169,7 @@ def test_a_run_imports_no_library_that_it_does_not_use(voice):
 
 
 def test_the_help_lists_every_output_format():
-    outputs = [registry.node_type(name) for name in registry.type_names() if registry.family(name) == "outputs"]
+    outputs = [registry.node_type(name) for name in registry.type_names() if registry.is_built_in(name)]
     listed = set(re.findall(r" (\.\w+)", EPILOG.lower()))
     assert all(set(output.extensions[:1]) <= listed for output in outputs)
     assert listed <= {extension for output in outputs for extension in output.extensions}

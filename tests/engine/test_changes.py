@@ -4,8 +4,10 @@ import yaml
 from engine_support import dial_graph, with_dial
 
 import pitchgraph
+from pitchgraph.cli.live import network_outputs
 from pitchgraph.engine import catalogue, registry
-from pitchgraph.engine.loading import Attachment, load_plan
+from pitchgraph.engine.changes import Changeables
+from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.node import Composite, Expansion, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.live.resuming import ResumingRun
@@ -107,9 +109,13 @@ def test_the_reference_marks_what_can_change():
 
 
 def test_a_midi_file_takes_the_settings_of_the_port_unless_it_has_its_own(tmp_path):
-    outputs = [tmp_path / "take.mid", Attachment("midi", "midi_out")]
+    outputs = [tmp_path / "take.mid", *network_outputs([], "virtual")]
     settings = {"midi.mode": "note", "midi.program": 41, "midi.transpose": 12, "mid.transpose": -12}
     steps = load_plan(dial_graph(), settings, outputs).steps
-    file, port = dict(steps["mid"].params), dict(steps["midi"].params)
-    assert {key for key in file.keys() & port.keys() if file[key] != port[key]} == {"transpose"}
+    file, port = ({**dict(steps[f"{name}/notes"].params), **dict(steps[name].params)} for name in ("mid", "midi"))
+    assert {key for key in file.keys() & port.keys() if file[key] != port[key]} - {"tempo"} == {"transpose"}
     assert (file["mode"], file["program"], file["transpose"]) == ("note", 41, -12)
+    reached = Changeables(steps.values()).targets
+    assert {target.node for target in reached["midi.key"]} == {"midi/notes", "mid/notes"}
+    assert {target.node for target in reached["midi.mute"]} == {"midi", "mid", "midi/notes", "mid/notes"}
+    assert {target.node for target in reached["midi.transpose"]} == {"midi/notes"}

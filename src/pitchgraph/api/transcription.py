@@ -7,9 +7,7 @@ from numpy.typing import ArrayLike
 
 from pitchgraph.api.cache import cached_plan
 from pitchgraph.api.graph import FileName, Graph, _plain
-from pitchgraph.api.running import NOMINAL_RATE
 from pitchgraph.dsp.notes.collecting import whole_notes
-from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError
 from pitchgraph.streams.notes import Notes, NoteTable
 
@@ -54,8 +52,6 @@ def transcribe(
     ['A3', 'A3', 'E4']
     """
     plan = cached_plan(graph, _plain(settings))
-    if plan.result is None or plan.result_kind is not Notes:
+    if plan.result_kind is not Notes:
         raise GraphError(f"the result of graph {plan.name} is not notes; add a notes node to it, or use track(...)")
-    frames = Graph(plan).run(source, rate)
-    info = Scheduler(plan, NOMINAL_RATE).stages[plan.result.node].outputs[plan.result.port].info
-    return whole_notes(frames, info)
+    return whole_notes(Graph(plan).run(source, rate))

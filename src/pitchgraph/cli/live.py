@@ -19,7 +19,7 @@ from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.live.controls import open_controls
 from pitchgraph.live.running import Status, listen, play
 from pitchgraph.live.tuner import Tuner
-from pitchgraph.streams import Chunk, Samples
+from pitchgraph.streams import Chunk, Samples, Track
 
 _REDRAW_SECONDS = 0.08
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -30,7 +30,8 @@ def network_outputs(osc: list[str], midi: str | None) -> list[Attachment]:
     if midi is not None:
         if not midi:
             raise GraphError("--midi: needs a port's name, or virtual; `pitchgraph devices` lists the ports")
-        outputs.append(Attachment("midi", "midi_out", {"port": "$" * midi.startswith("$") + midi}, "--midi"))
+        port = {"port": "$" * midi.startswith("$") + midi}
+        outputs.append(Attachment("midi", "midi_out", port, "--midi", recorded_by="midi_file_out"))
     return outputs
 
 
@@ -105,7 +106,8 @@ def _stopping_on_signals(status: Status) -> Iterator[list[int]]:
 
 class _Display:
     def __init__(self, status: Status, plan: Plan, announces: bool) -> None:
-        tunings = [getattr(step.params, "tuning", 440) for step in plan.steps.values() if step.is_output]
+        steps = plan.steps.values() if plan.result_kind is Track else ()  # Notes are in tune already.
+        tunings = [getattr(step.params, "tuning", 440) for step in steps]
         tuning = next((tuning for tuning in tunings if tuning != 440), 440)
         self._tuner = Tuner(status, tuning) if sys.stderr.isatty() else None
         self._status, self._announces = status, announces

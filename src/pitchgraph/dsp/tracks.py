@@ -1,6 +1,7 @@
 """Operations on tracks."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pitchgraph.dsp.jit import inner_kernel, kernel
 from pitchgraph.streams import Floats
@@ -11,6 +12,11 @@ from pitchgraph.streams.track import track_at as track_at
 def octaves_apart(first: Floats, second: Floats | float) -> Floats:
     """The distance between two frequencies, which is very large where only one of them is 0."""
     return np.asarray(np.abs(np.log2(np.maximum(first, 1e-30) / np.maximum(second, 1e-30))))
+
+
+def joined(f0: Floats) -> NDArray[np.bool_]:
+    """For each pair of neighbours: whether both are voiced and less than three semitones apart."""
+    return np.asarray(np.maximum(f0[:-1], f0[1:]) < LEAP * np.minimum(f0[:-1], f0[1:]))
 
 
 def running_median(f0: Floats, half: int) -> Floats:

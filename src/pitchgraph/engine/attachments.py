@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pitchgraph.engine import registry
+from pitchgraph.engine.document import override_nodes
 from pitchgraph.engine.watcher import Watcher
 from pitchgraph.errors import GraphError, suggest
 from pitchgraph.files.atomic import STANDARD_STREAM
@@ -25,6 +26,8 @@ class Attachment:
     params: Mapping[str, Any] = field(default_factory=dict)
     label: str = ""
     """How messages refer to it, such as `--osc`."""
+    recorded_by: str = ""
+    """A type of output that, if it is attached too, takes this one's settings except where it is given its own."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,11 @@ class Result:
     """For optional ports, by name: `audio` is the graph's input and `track` is the track that the result came from."""
 
 
-def attached_nodes(outputs: Sequence[Attachment | Path], result: Result, taken: Collection[str]) -> Section:
-    """The outputs as nodes of the graph, under names that it has not taken."""
-    nodes = Section(Place("outputs"))
+def attached_nodes(
+    outputs: Sequence[Attachment | Path], result: Result, taken: Collection[str], overrides: Section
+) -> tuple[Section, Section]:
+    """The outputs as nodes of the graph, under names that it has not taken, and the overrides that name none."""
+    nodes, recorded = Section(Place("outputs")), {}
     for output in outputs:
         attachment = output if isinstance(output, Attachment) else _file_output(output, result.kind)
         place = Place(attachment.label or attachment.name)
@@ -59,20 +64,22 @@ def attached_nodes(outputs: Sequence[Attachment | Path], result: Result, taken: 
         while name in taken or name in nodes:
             name = f"{attachment.name}{(number := number + 1)}"
         nodes.put(name, Section.of({"type": attachment.type, **wires, **attachment.params}, place), place)
-    return nodes
+        recorded[attachment.recorded_by] = name
+    unused = override_nodes(nodes, overrides)
+    for node in nodes.values():
+        if leader := recorded.get(node["type"]):
+            _follow(node, nodes[leader], leader)
+    return nodes, unused
 
 
-def record_what_is_played(attached: Section) -> None:
-    """Give a MIDI file the settings of the MIDI port beside it, except where the file has been given its own."""
-    ports = [name for name, node in attached.items() if node["type"] == "midi_out"]
-    files = [node for node in attached.values() if node["type"] == "midi_file_out"] if ports else []
-    for file in files:
-        port, own_fields = attached[ports[0]], registry.node_type("midi_file_out").parameters.model_fields
-        for key, declared in registry.node_type("midi_out").parameters.model_fields.items():
-            if key in own_fields and key not in file:
-                file.places[key] = replace(port.place_of(key), keys=(f"{ports[0]}.{key}",))
-                if key in port or declared.default != own_fields[key].default:
-                    file[key] = port.get(key, declared.default)
+def _follow(node: Section, leader: Section, leader_name: str) -> None:
+    """The leader's key then reaches both nodes, also while the graph runs."""
+    own = registry.node_type(node["type"]).parameters.model_fields
+    for key, declared in registry.node_type(leader["type"]).parameters.model_fields.items():
+        if key in own and key not in node:
+            node.put(
+                key, leader.get(key, declared.default), replace(leader.place_of(key), keys=(f"{leader_name}.{key}",))
+            )
 
 
 def _takes(node_type: registry.NodeType, kind: type[Chunk] | None) -> bool:
@@ -94,7 +101,7 @@ def _port_for(node_type: registry.NodeType, kind: type[Chunk] | None) -> str | N
 def _file_output(path: Path, kind: type[Chunk] | None) -> Attachment:
     extension = ".csv" if str(path) in (STANDARD_STREAM, os.devnull) else path.suffix.lower()
     writable: list[str] = []
-    for name in registry.output_types(likely=f"{extension[1:]}_out"):
+    for name in registry.outputs_first(likely=f"{extension[1:]}_out"):
         node_type = registry.node_type(name)
         if _takes(node_type, kind):
             if extension in node_type.extensions:

@@ -44,6 +44,9 @@ class Scope:
     is_expansion: bool = False
     """Whether a composite made these nodes, in which case settings cannot name them."""
 
+    def name_of(self, node: str) -> str:
+        return (self.prefix + node).removesuffix("/")
+
     def inside(self, name: str, place: Place) -> "Scope":
         if self.depth >= MAX_NESTING:
             raise place.error(f"node '{name}': graphs are nested more than {MAX_NESTING} deep; flatten them")
@@ -75,11 +78,11 @@ class Builder:
         self._visited += len(nodes)
         if self._visited > MAX_NODES:
             raise nodes.place.error(f"more than {MAX_NODES:,} nodes once expanded; split the graph")
-        types = {name: _type_of(node, scope.prefix + name, nodes.place_of(name)) for name, node in nodes.items()}
+        types = {name: _type_of(node, scope.name_of(name), nodes.place_of(name)) for name, node in nodes.items()}
         inputs = {name: _input_keys(types[name], node) for name, node in nodes.items()}
         offered: dict[str, Ports] = {name: {} for name in nodes} | dict(outer)
         for name in running_order(nodes, inputs, scope.prefix):
-            node, full_name, place = nodes[name], scope.prefix + name, nodes.place_of(name)
+            node, full_name, place = nodes[name], scope.name_of(name), nodes.place_of(name)
             wires = {
                 port: _resolve(node[port], offered, f"node '{full_name}', input '{port}'", node.place_of(port))
                 for port in inputs[name]
@@ -111,8 +114,11 @@ class Builder:
             self._check_kind(
                 wire, node_type.inputs[port].kind, f"node '{name}', input '{port}'", written.place_of(port)
             )
-        if issubclass(node_type, Composite):
-            expansion = node_type.expand(params, frozenset(wires))
+        try:
+            expansion = node_type.expand(params, frozenset(wires)) if issubclass(node_type, Composite) else None
+        except GraphError as error:
+            raise place.error(f"node '{name}': {error}") from error
+        if expansion and issubclass(node_type, Composite):
             inner = Section.of({key: Section.of(node, place) for key, node in expansion.nodes.items()}, place)
             outer = {port: {port: wire} for port, wire in wires.items()}
             offered = self.nodes(inner, replace(scope.inside(name, place), is_expansion=True), outer, None)
@@ -148,7 +154,7 @@ class Builder:
     def _share_changeables(self, composite: registry.NodeType, written: Section, name: str) -> None:
         """A composite's changeable parameter reaches the parameters of the same name in the nodes that it became."""
         shared = [key for key, field in composite.parameters.model_fields.items() if is_changeable(field)]
-        for step in [step for step in self.steps.values() if step.name.startswith(f"{name}/")]:
+        for step in [step for step in self.steps.values() if f"{step.name}/".startswith(f"{name}/")]:
             for key in [key for key in shared if key in step.written]:
                 keys = (
                     *written.place_of(key).keys,

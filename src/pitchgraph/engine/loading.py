@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pitchgraph.engine.attachments import Attachment, Result, attached_nodes, record_what_is_played
+from pitchgraph.engine.attachments import Attachment, Result, attached_nodes
 from pitchgraph.engine.builder import Builder, Ports, Scope
 from pitchgraph.engine.controls import Control, ControlParameters
 from pitchgraph.engine.document import (
@@ -12,7 +12,6 @@ from pitchgraph.engine.document import (
     GraphSpecifier,
     Text,
     open_graph,
-    override_nodes,
     read_document,
 )
 from pitchgraph.engine.hints import unknown_setting
@@ -58,9 +57,10 @@ def _build(text: Text, overrides: Section, outputs: Sequence[Attachment | Path],
         outputs = [default_output]
     unused, names = document.unused, [*document.nodes]
     if outputs:
-        attached = attached_nodes(outputs, _offer(text, document, result, builder.steps, offered), names)
-        unused, names = override_nodes(attached, unused), [*names, *attached]
-        record_what_is_played(attached)
+        attached, unused = attached_nodes(
+            outputs, _offer(text, document, result, builder.steps, offered), names, unused
+        )
+        names += attached
         builder.nodes(attached, scope, offered, None)
     for key in unused:
         raise unused.place_of(key).error(unknown_setting(key, text, names, builder.node_keys))

@@ -1,9 +1,10 @@
 """The protocol between the scheduler and a node."""
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Generic, TypeVar, get_args
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, get_args
 
 from pitchgraph.engine.buffer import Reader
 from pitchgraph.engine.parameters import Parameters
@@ -19,6 +20,9 @@ Outputs = Mapping[str, Chunk]
 @dataclass(frozen=True)
 class Port:
     """An input or output of a node: the kind of stream, a sentence for the reference, and whether it may be left out.
+
+    An optional input need not be connected. An optional output may be left out by `prepare`, and the nodes that
+    cannot do without it then do not run.
 
     Examples
     --------
@@ -60,6 +64,8 @@ class Node(Generic[Params]):
     """For an output with a `path` parameter: the file name endings, in lower case, for which `-o` chooses it."""
     joins_clocks: ClassVar[bool] = False
     """Whether inputs in warped and in plain time may meet here."""
+    refines: ClassVar[bool] = False
+    """Whether its track is a more exact version of the one that it reads. The page of a run then plots the change."""
 
     lookahead: float | Mapping[str, float] = 0.0
     """Seconds of input past an instant that are needed to emit it, for all inputs or by port; set it in `prepare`.
@@ -134,6 +140,19 @@ class Source(Node[Params]):
         return {}
 
 
+class SearchedRange(NamedTuple):
+    """The F0 in Hz that an estimator searches in the sound of an inlet, and that it could reach with other settings."""
+
+    inlet: str
+    fmin: float
+    fmax: float
+    reach: tuple[float, float]
+
+
+searched_ranges: ContextVar[list[SearchedRange]] = ContextVar("searched_ranges")
+"""What the nodes declare while a scheduler prepares them."""
+
+
 class Inlet(Source[Params]):
     """A source that, without a path, emits the blocks that are pushed into the stream."""
 
@@ -141,13 +160,22 @@ class Inlet(Source[Params]):
         """Learn the sample rate and the name of the input; called before `prepare`."""
         raise NotImplementedError
 
+    def watch(self, ranges: list[SearchedRange]) -> None:
+        """Learn what the graph's estimators search in this audio; called once every node is prepared."""
+
     def feed(self, block: Any) -> Outputs:
         raise NotImplementedError
 
 
+MAIN = ""
+
+
 @dataclass(frozen=True)
 class Expansion:
-    """Nodes written as in a graph file, in which the composite's connected input ports stand as node names."""
+    """Nodes written as in a graph file, in which the composite's connected input ports stand as node names.
+
+    They are named `COMPOSITE/NODE`, except that the one under the key `MAIN` takes the composite's own name.
+    """
 
     nodes: Mapping[str, Mapping[str, Any]]
     outputs: Mapping[str, str]
@@ -157,7 +185,8 @@ class Composite(Node[Params]):
     """A node that is replaced by other nodes when the graph is loaded."""
 
     @classmethod
-    def expand(cls, params: Params, connected: frozenset[str]) -> Expansion:
+    def expand(cls, params: Params, connected: frozenset[str]) -> Expansion | None:
+        """None means that, as it is set and connected, it needs no other nodes and runs as a plain one."""
         raise NotImplementedError
 
     @classmethod

@@ -49,7 +49,7 @@ class Step:
     @property
     def is_added(self) -> bool:
         """Whether its type comes from outside pitchgraph."""
-        return registry.family(self.type_name) == "plugins"
+        return not registry.is_built_in(self.type_name)
 
     @property
     def takes_input(self) -> bool:

@@ -2,7 +2,6 @@
 
 import importlib
 import re
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -59,10 +58,13 @@ def type_names() -> list[str]:
     return [*_built_in(), *sorted({*_plugged_in(), *_registered})]
 
 
-def output_types(likely: str) -> Iterator[str]:
-    """The types that may be outputs. The likely one comes first, so that a search seldom imports the others."""
-    yield from sorted((name for name in _built_in() if family(name) == "outputs"), key=lambda name: name != likely)
-    yield from (name for name in type_names() if name not in _built_in())
+def is_built_in(name: str) -> bool:
+    return name in _built_in()
+
+
+def outputs_first(likely: str) -> list[str]:
+    """All types, in the order in which a search for an output imports the fewest. Ours come before those of others."""
+    return sorted(type_names(), key=lambda name: (not is_built_in(name), name != likely, not name.endswith("_out")))
 
 
 def is_type(name: str) -> bool:
@@ -71,7 +73,7 @@ def is_type(name: str) -> bool:
 
 def is_estimator(name: str) -> bool:
     """Whether this is a type that needs only audio, and whose first output is a track."""
-    if not is_type(name) or family(name) not in ("estimators", "peers", "plugins"):
+    if not is_type(name):
         return False
     found = node_type(name)
     required = [port for port, declared in found.inputs.items() if not declared.optional]
@@ -79,11 +81,12 @@ def is_estimator(name: str) -> bool:
 
 
 def estimator_types() -> list[str]:
-    """The names that are worth suggesting in place of a graph's. Finding them imports nothing."""
-    return [*(name for name in _built_in() if family(name) == "peers"), *_registered]
+    """The names that may stand in place of a graph's. Entry points are left out, since one may fail to load."""
+    return [name for name in (*_built_in(), *_registered) if is_estimator(name)]
 
 
 def family(name: str) -> str:
+    """The heading under which the reference lists a type. Nothing else depends on it."""
     return _built_in().get(name, "plugins")
 
 
@@ -94,7 +97,7 @@ def node_type(name: str) -> NodeType:
 @cache
 def _installed_type(name: str) -> NodeType:
     if name in _built_in():
-        module = importlib.import_module(f"pitchgraph.nodes.{family(name)}.{name}")
+        module = importlib.import_module(f"pitchgraph.nodes.{_built_in()[name]}.{name}")
         own = [v for k, v in vars(module).items() if _is_node(v) and v.__module__ == module.__name__ and k[0] != "_"]
         (found,) = own
     elif name in _plugged_in():

@@ -4,15 +4,17 @@ import contextlib
 import math
 import traceback
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pitchgraph.engine.buffer import Buffer
+from pitchgraph.engine.details import from_details, with_details
 from pitchgraph.engine.node import Infos, Inputs, Outputs
 from pitchgraph.engine.plan import Step
 from pitchgraph.errors import GraphError, PitchgraphError, interruption_behind
-from pitchgraph.streams import Audio, Chunk, Track, frame_count, sample_count
+from pitchgraph.streams import Audio, Chunk, StreamInfo, Track, frame_count, sample_count
 
 Value = TypeVar("Value")
 
@@ -33,6 +35,8 @@ class Stage:
 
     def prepare(self, input_latencies: Mapping[str, float]) -> None:
         node, ports = self.node, self.step.type.outputs
+        for reader in self.inputs.values() if self.step.is_added else ():
+            reader.info = with_details(reader.info)
         try:
             clocks = sorted({reader.info.clock for reader in self.inputs.values()})
             if len(clocks) > 1 and not node.joins_clocks:
@@ -40,13 +44,20 @@ class Stage:
             infos: Infos = self.call(node.prepare, self.inputs)
         except GraphError as error:
             raise self.step.place.error(f"node '{self.step.name}': {error}") from error
-        if not isinstance(infos, Mapping) or not node.wanted <= infos.keys() <= ports.keys():
+        owed = {port for port in node.wanted if not ports[port].optional}
+        if not isinstance(infos, Mapping) or not owed <= infos.keys() <= ports.keys():
             raise self._fault(f"must return from `prepare` a StreamInfo for each of its outputs, {list(ports)}")
-        self.outputs = {port: Buffer(ports[port].kind, info) for port, info in infos.items()}
+        self.outputs = {port: self._buffer(ports[port].kind, info) for port, info in infos.items()}
         declared = node.lookahead if isinstance(node.lookahead, Mapping) else dict.fromkeys(self.inputs, node.lookahead)
         ahead = {port: declared.get(port, 0.0) * reader.info.stretch for port, reader in self.inputs.items()}
         self.lookahead = max(ahead.values(), default=0.0)
         self.latency = max((input_latencies[port] + ahead[port] for port in self.inputs), default=0.0)
+
+    def _buffer(self, kind: type[Chunk], info: StreamInfo) -> Buffer[Any]:
+        """An output's info is often made from that of an input, whose description may be of another kind."""
+        if self.step.is_added:
+            info = from_details(info, kind, [reader.info for reader in self.inputs.values()])
+        return Buffer(kind, info if type(info.description) is kind.described_by else replace(info, description=None))
 
     def process(self) -> None:
         """Run the node if anything has reached it since it last ran."""

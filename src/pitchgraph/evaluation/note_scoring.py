@@ -3,24 +3,18 @@
 import contextlib
 import warnings
 from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from pitchgraph.dsp.notes.collecting import whole_notes
 from pitchgraph.dsp.scales import frequency
-from pitchgraph.engine.buffer import Buffer
-from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import InputError
 from pitchgraph.evaluation.corpora import Clip, find_clips
 from pitchgraph.evaluation.measures import NEAR_CENTS, Tally
 from pitchgraph.evaluation.note_files import NoteList, find_note_clips, read_notes
 from pitchgraph.evaluation.scoring import Scorer, Trial
-from pitchgraph.nodes.notes._cutting import NoteCutter
-from pitchgraph.nodes.outputs.midi_file_out import MidiFileParameters
-from pitchgraph.streams import Audio, Indices, Samples, StreamInfo, Track
-from pitchgraph.streams.notes import Notes
+from pitchgraph.streams import Indices, Track
 
 ONSET_TOLERANCE_SECONDS = 0.05
 _END_TOLERANCE_SHARE = 0.2
@@ -76,12 +70,9 @@ class NoteScorer(Scorer):
 
     def notes(self, trial: Trial) -> NoteList:
         tracker = self.trackers[trial.tracker]
-        if (plan := tracker.plan) is None or plan.result is None:
+        if tracker.plan is None:
             return read_notes(tracker.file_for(trial.clip))
-        samples, rate = self.heard(trial)
-        result = tracker.run(samples, rate)
-        info = Scheduler(plan, rate).stages[plan.result.node].outputs[plan.result.port].info
-        table = whole_notes(result if isinstance(result, Notes) else _cut(result, info, samples, rate), info)
+        table = whole_notes(tracker.run(*self.heard(trial)))
         return NoteList(table.start, table.end, frequency(table.note.astype(np.float64)))
 
     def track(self, trial: Trial) -> Track:
@@ -90,14 +81,3 @@ class NoteScorer(Scorer):
 
     def tally(self, trial: Trial) -> Tally:
         return tally_notes(read_notes(trial.clip.reference), self.notes(trial), self.cents)
-
-
-def _cut(track: Track, info: StreamInfo, samples: Samples, rate: int) -> Notes:
-    """The notes that a MIDI file with `mode: note` would hold."""
-    pitch, audio = Buffer(Track, info), Buffer(Audio, StreamInfo(Fraction(1, rate)))
-    params = MidiFileParameters(path=Path("-"), mode="note")
-    cutter = NoteCutter(params, {"pitch": pitch.reader(), "audio": audio.reader()})
-    pitch.write(track)
-    audio.write(Audio(samples))
-    pitch.duration = audio.duration = Fraction(len(samples), rate)
-    return cutter.take()

@@ -3,7 +3,7 @@
 import itertools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ from pitchgraph.batch.plans import portable
 from pitchgraph.batch.tree import absolute, walk
 from pitchgraph.engine import registry
 from pitchgraph.engine.document import GRAPH_SUFFIXES, find_graph, node_names
-from pitchgraph.engine.loading import load_plan
-from pitchgraph.engine.plan import Plan
+from pitchgraph.engine.loading import Attachment, load_plan
+from pitchgraph.engine.plan import Plan, Wire
 from pitchgraph.errors import GraphError, InputError, suggest
 from pitchgraph.evaluation.corpora import Clip, nearest
 from pitchgraph.evaluation.note_files import MIDI_SUFFIXES, NOTE_FILE_PATTERN, NOTE_SUFFIXES
@@ -24,6 +24,8 @@ from pitchgraph.streams import Samples, Track
 from pitchgraph.streams.notes import Notes
 
 MAX_VARIANTS = 1000
+_CUTTER = Attachment("(notes)", "notes", {"mode": "note", "lookahead": 0.4})
+"""Gives the notes that a MIDI file with `mode: note` would hold, under a name that no graph can use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def load_trackers(
 ) -> list[Tracker]:
     """A setting or a sweep applies to the trackers that have its parameter or node, and one of them must.
 
-    With `notes`, a folder's MIDI files are preferred to its tables.
+    With `notes`, a graph's track is cut into notes, and a folder's MIDI files are preferred to its tables.
     """
     sweeps = sweeps or {}
     trackers, offered = [], set[str]()
@@ -90,7 +92,7 @@ def load_trackers(
             if len(trackers) >= MAX_VARIANTS:
                 raise GraphError(f"--sweep: gives more than {MAX_VARIANTS:,} combinations; sweep fewer values")
             swept = dict(zip(varied, values, strict=True))
-            trackers.append(Tracker(label, _plan(name, {**fixed, **swept}), swept))
+            trackers.append(Tracker(label, _plan(name, {**fixed, **swept}, notes), swept))
     for key in (*settings, *sweeps):
         if _head(key) not in offered:
             raise GraphError(f"setting {key}: no tracker here has it; {suggest(_head(key), offered)}")
@@ -122,11 +124,13 @@ def _keys_of(name: str) -> set[str]:
     return {f"{node}." for node in node_names(graph)} | set(params if isinstance(params, Mapping) else ())
 
 
-def _plan(name: str, settings: Mapping[str, Any]) -> Plan:
+def _plan(name: str, settings: Mapping[str, Any], notes: bool) -> Plan:
     plan = load_plan(name, settings).without_outputs()
     if not plan.takes_audio or plan.result_kind not in (Track, Notes):
         problem = f"graph {plan.name} does not turn audio into a track or notes"
         raise GraphError(f"{problem}, so it cannot be scored; choose another")
+    if notes and plan.result_kind is Track:
+        plan = replace(load_plan(name, settings, [_CUTTER]).without_outputs(), result=Wire(_CUTTER.name, "notes"))
     return portable(plan)
 
 

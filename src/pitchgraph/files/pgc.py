@@ -5,18 +5,18 @@ import struct
 import zlib
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import IO, get_args
+from typing import IO
 
 from pitchgraph.errors import InputError, warn
 from pitchgraph.files.text import unreadable
-from pitchgraph.streams.bitstream import Coder, Header
+from pitchgraph.streams.bitstream import Header
+from pitchgraph.streams.codecs import CODECS
 
-MAGIC, VERSION = b"\x89PGC", 1
+MAGIC = b"\x89PGC"
 MIN_RATE, MAX_RATE = 4000, 192_000
 MAX_PACKET_SECONDS = 4
 MAX_PAYLOAD = 1 << 17
 MODEL_NAME = re.compile(r"[a-z0-9][a-z0-9-]{0,31}")
-_CODERS: tuple[Coder, ...] = get_args(Coder)
 _FIXED = struct.Struct(">4sBBIBIB")  # magic, version, coder, rate, blocks, the model's checksum and its name's length
 _PACKET, _END = 0xB7, 0xB8
 _MARK = re.compile(b"[\xb7\xb8]")
@@ -31,9 +31,10 @@ _REMEDY = "make it with `pitchgraph run harmonic-encode AUDIO -o FILE.pgc`, or w
 
 
 def header_bytes(header: Header) -> bytes:
-    name = header.model.encode("ascii")
-    coder = _CODERS.index(header.coder)
-    fixed = _FIXED.pack(MAGIC, VERSION, coder, header.rate, header.blocks, header.model_checksum, len(name))
+    name, codec = header.model.encode("ascii"), header.codec
+    fixed = _FIXED.pack(
+        MAGIC, codec.version, codec.number, header.rate, header.blocks, header.model_checksum, len(name)
+    )
     return _with_checksum(fixed + name, 0)
 
 
@@ -124,16 +125,20 @@ class PgcReader:
         if not whole:
             raise damaged
         _, version, coder, rate, blocks, checksum, name_length = _FIXED.unpack_from(self._data)
-        if version > VERSION:
-            cause = f"file version {version} is newer than the version {VERSION} that this pitchgraph reads"
+        if version > (latest := max(codec.version for codec in CODECS.values())):  # Its header may differ, too.
+            cause = f"file version {version} is newer than the version {latest} that this pitchgraph reads"
             raise InputError(f"{self.label}: {cause}; upgrade pitchgraph")
         size = _FIXED.size + name_length
         if not self._fill(size + 4) or _with_checksum(bytes(self._data[:size]), 0) != self._data[: size + 4]:
             raise damaged
         name = self._data[_FIXED.size : size].decode("latin-1")
         del self._data[: size + 4]
-        if version == VERSION and coder < len(_CODERS) and MIN_RATE <= rate <= MAX_RATE and MODEL_NAME.fullmatch(name):
-            header = Header(_CODERS[coder], rate, blocks, name, checksum)
+        codec = next((codec for codec in CODECS.values() if (codec.number, codec.version) == (coder, version)), None)
+        if codec is None and version:
+            cause = f"it holds version {version} of coder number {coder}, which this pitchgraph does not know"
+            raise InputError(f"{self.label}: {cause}; upgrade pitchgraph")
+        if codec and MIN_RATE <= rate <= MAX_RATE and MODEL_NAME.fullmatch(name):
+            header = Header(codec.coder, rate, blocks, name, checksum, version)
             if 0 < header.packet_step <= MAX_PACKET_SECONDS:
                 return header
         raise InputError(f"{self.label}: its header holds values that no encoder writes; {_REMEDY}")

@@ -43,7 +43,8 @@ class _Outlet:
     """An output node on buffers of its own, which outlast the graph that fills them."""
 
     def __init__(self, step: Step, graph: Scheduler, outline: Outline) -> None:
-        sources = {port: graph.stages[wire.node].outputs[wire.port] for port, wire in step.wires.items()}
+        wires = graph.stages[step.name].step.wires
+        sources = {port: graph.stages[wire.node].outputs[wire.port] for port, wire in wires.items()}
         self.buffers: dict[str, Buffer[Any]] = {port: Buffer(s.kind, s.info) for port, s in sources.items()}
         self.stage = Stage(step, {port: buffer.reader() for port, buffer in self.buffers.items()}, frozenset())
         if isinstance(self.stage.node, Watcher):
@@ -81,9 +82,8 @@ def _append(buffer: Buffer[Any], chunk: Any) -> None:
 
 
 class ResumingRun:
-    """The plan has been through a `Scheduler` before, so that what is wrong with it has been reported."""
-
     def __init__(self, plan: Plan, rate: int, label: str) -> None:
+        plan = Scheduler(plan, rate, label).plan
         outputs = [step for step in wired_steps(plan) if step.is_output]
         taps = {step.name: replace(step, type=_Tap) for step in outputs}
         self._rate, self._label = rate, label

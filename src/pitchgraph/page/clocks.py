@@ -8,6 +8,7 @@ import numpy as np
 
 from pitchgraph.page.recording import Recording
 from pitchgraph.streams import Floats, WarpMap
+from pitchgraph.streams.kinds import MapDescription
 
 
 class Clock(NamedTuple):
@@ -28,5 +29,5 @@ def clocks(recordings: Sequence[Recording], most_points: int) -> dict[str, Clock
         time = np.minimum(np.arange(len(warped)) * stride, recording.count - 1) * recording.info.hop
         if outer := found.get(recording.info.clock):
             time = np.interp(time, outer.warped, outer.time)
-        found[recording.info.details.get("clock", recording.name)] = Clock(time, warped)
+        found[MapDescription.of(recording.info).clock or recording.name] = Clock(time, warped)
     return found

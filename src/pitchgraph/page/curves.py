@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from pitchgraph.dsp.scales import frequency
-from pitchgraph.engine import registry
 from pitchgraph.page.recording import CANDIDATES_KEPT, Recording, main_pitch
 from pitchgraph.streams import Candidates, Contour, Floats, Slope, Track
 from pitchgraph.streams.notes import Notes, Onsets
@@ -17,7 +16,6 @@ from pitchgraph.streams.track import track_at
 _MOST_POINTS = 80_000  # of one curve; a browser draws more too slowly
 _CANDIDATE_WEIGHT = 0.1  # of a line's claim on the space, so that candidates are thinned first
 _SMALLEST_CHANGE_CENTS = 0.01  # less than this is rounding
-_REFINING_FAMILIES = ("refiners", "warpers")
 _PLAIN_LANES = {Slope: "slope", Onsets: "onsets", Contour: "warp"}
 
 Values = Callable[[int, int], Floats]
@@ -63,7 +61,7 @@ def _choose(recordings: Sequence[Recording]) -> Iterator[Curve]:
     """The page opens with the main track, what its refiners started from, and the curves that have their own lane."""
     main = main_pitch(recordings, Track)
     changes = {after: before for after in recordings if (before := _before_refining(after, recordings))}
-    refined = [before for after, before in changes.items() if _is_refiner(after)]
+    refined = [before for after, before in changes.items() if after.step.type.refines]
     for recording in recordings:
         is_plain = not recording.info.clock
         if recording.kind is Track:
@@ -74,7 +72,7 @@ def _choose(recordings: Sequence[Recording]) -> Iterator[Curve]:
                 yield Curve(recording, "pitch", False, "guess", _track_values(recording, _unvoiced_guess))
             yield Curve(recording, "confidence", is_main, values=_track_values(recording, lambda t: t.confidence))
             if recording in changes:
-                shown = is_plain and _is_refiner(recording)  # a median's octave steps would flatten a refiner's cents
+                shown = is_plain and recording.step.type.refines  # a median's octaves would flatten a refiner's cents
                 yield Curve(recording, "change", shown, values=_change(changes[recording], recording))
         elif recording.kind is Candidates:
             yield Curve(recording, "pitch", recording.is_result, "candidates")
@@ -109,11 +107,7 @@ def _before_refining(after: Recording, recordings: Sequence[Recording]) -> Recor
         return None
     change = _change(before, after)
     has_changed = ((np.abs(change(*block)) > _SMALLEST_CHANGE_CENTS).any() for block in after.blocks())
-    return before if _is_refiner(after) or any(has_changed) else None
-
-
-def _is_refiner(recording: Recording) -> bool:
-    return registry.family(recording.step.type_name) in _REFINING_FAMILIES
+    return before if after.step.type.refines or any(has_changed) else None
 
 
 def _change(before: Recording, after: Recording) -> Values:

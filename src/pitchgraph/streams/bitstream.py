@@ -1,17 +1,17 @@
-"""The stream types of the two coders that write a .pgc file. Each has the file's header in `details["header"]`."""
+"""The stream types of the two coders that write a .pgc file."""
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.streams.chunk import Chunk, Floats, Samples
+from pitchgraph.streams.codecs import CODECS, Codec
+from pitchgraph.streams.codecs import Coder as Coder
 from pitchgraph.streams.coding import Events, Symbols
-from pitchgraph.streams.info import StreamInfo
-
-Coder = Literal["harmonic", "mdct"]
+from pitchgraph.streams.info import Description, StreamInfo
 
 CODER_RATE = 16000
 """Both coders work at this sample rate, whatever the input's."""
@@ -57,10 +57,15 @@ class Header:
     """In each packet."""
     model: str = ""
     model_checksum: int = 0
+    version: int = 1
+
+    @property
+    def codec(self) -> Codec:
+        return CODECS[self.coder, self.version]
 
     @property
     def block_step(self) -> Fraction:
-        return Fraction(BLOCK_SAMPLES[self.coder], CODER_RATE)
+        return Fraction(self.codec.block_samples, CODER_RATE)
 
     @property
     def packet_step(self) -> Fraction:
@@ -73,7 +78,24 @@ class Header:
         return -(-self.blocks_for(duration) // self.blocks)
 
     def info(self, step: Fraction, **details: Any) -> StreamInfo:
+        """For a node of your own that gives blocks or packets with this header."""
         return StreamInfo(step, details={**details, "header": self})
+
+
+@dataclass(frozen=True)
+class BitstreamDescription(Description):
+    header: Header
+    model: Any = None
+    """For blocks, the fitted model with which they were quantised or decoded. It never changes."""
+    label: str = ""
+    """For packets, the name of the file that they are read from."""
+
+
+@dataclass(frozen=True)
+class ModelDescription(Description):
+    model: Any
+    rate: int
+    """Of the encoder's input, and so of the decoded audio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +103,7 @@ class Blocks(Chunk):
     """Blocks of either coder. The integer fields are what is sent, and `gain` is the same throughout a packet."""
 
     kind: ClassVar[str] = "blocks"
+    described_by = BitstreamDescription
     gain: Symbols
     indices: Symbols
 
@@ -140,6 +163,7 @@ class Packets(Chunk):
     """Each packet's range-coded `payload` as bytes, whether it was `lost`, and the `bits` of each of its `PARTS`."""
 
     kind: ClassVar[str] = "packets"
+    described_by = BitstreamDescription
     on_grid: ClassVar[bool] = False
     payload: NDArray[np.object_]
     lost: NDArray[np.bool_]
@@ -158,11 +182,11 @@ class Packets(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class FittedModel(Chunk):
-    """A stream without items, which carries a coder's model in `details["model"]`."""
+    """The kind of a port that passes a coder's model. The model is constant, so all of it is in the description."""
 
     kind: ClassVar[str] = "model"
     on_grid: ClassVar[bool] = False
-    nothing: Floats
+    described_by = ModelDescription
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.streams.info import Description, StreamInfo
+
 Samples = NDArray[np.float32]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -16,13 +18,31 @@ Indices = NDArray[np.int64]
 class Chunk:
     """Every field is an array whose first axis counts the items. Chunks are shared: never write to one."""
 
+    __slots__ = ("__dict__", "__weakref__", "_info")  # A slot keeps the info out of `vars`, which lists the arrays.
     kind: ClassVar[str] = "stream"
+    described_by: ClassVar[type[Description] | None] = None
+
+    @property
+    def info(self) -> StreamInfo | None:
+        """For the result of a graph and its slices, the grid and the description of the stream that it came from."""
+        return getattr(self, "_info", None)
+
+    def _with_info(self, info: StreamInfo | None) -> Self:
+        if info is not None:
+            object.__setattr__(self, "_info", info)
+        return self
+
+    def __setstate__(self, state: Any) -> None:
+        """Copies and pickles would otherwise assign the slot, which a frozen class refuses."""
+        arrays, slots = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(arrays or {})
+        self._with_info(slots.get("_info"))
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        return len(next(iter(vars(self).values()), ()))
 
     def __getitem__(self, items: slice | NDArray[Any]) -> Self:
-        return type(self)(*[array[items] for array in vars(self).values()])
+        return type(self)(*[array[items] for array in vars(self).values()])._with_info(self.info)
 
     @classmethod
     def empty(cls) -> Self:
@@ -32,9 +52,10 @@ class Chunk:
     def join(cls, chunks: Sequence[Self]) -> Self:
         """The chunks, one after another."""
         filled = [chunk for chunk in chunks if len(chunk)]
-        if len(filled) < 2:
-            return filled[0] if filled else cls.empty()
-        return cls(*[np.concatenate(arrays) for arrays in zip(*[vars(c).values() for c in filled], strict=True)])
+        if len(filled) == 1:
+            return filled[0]
+        arrays = [np.concatenate(parts) for parts in zip(*[vars(chunk).values() for chunk in filled], strict=True)]
+        return (cls(*arrays) if filled else cls.empty())._with_info(chunks[0].info if len(chunks) else None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,15 @@
-"""The stream types of parametric coding. A coded stream has its layout in `details["layout"]`."""
+"""The stream types of parametric coding."""
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.streams.chunk import Chunk, Floats, Indices, Samples, Table
-from pitchgraph.streams.info import StreamInfo, exact, frame_count, sample_count
+from pitchgraph.streams.info import Description, StreamInfo, exact, frame_count, sample_count
+from pitchgraph.streams.track import TrackDescription
 
 Symbols = NDArray[np.int32]
 
@@ -26,11 +27,19 @@ class Part(NamedTuple):
     indices: Symbols
 
 
+@dataclass(frozen=True)
+class CodedDescription(Description):
+    layout: "Layout"
+    breakpoints: str = ""
+    """That of the track along which the frames were analysed."""
+
+
 @dataclass(frozen=True, eq=False)
 class Coded(Chunk):
     """Frames from which a sound can be rebuilt."""
 
     kind: ClassVar[str] = "coded"
+    described_by = CodedDescription
 
     def parts(self) -> dict[str, Part]:
         raise NotImplementedError
@@ -133,8 +142,14 @@ class Layout:
     def silence(self, frames: int) -> Coded:
         raise NotImplementedError
 
-    def info(self, **details: Any) -> StreamInfo:
-        return StreamInfo(self.step, details={**details, "layout": self})
+    def info(self, guide: StreamInfo | None = None) -> StreamInfo:
+        """Describe a stream in this layout. `guide` is the track or slope that its analysis followed."""
+        breakpoints = TrackDescription.of(guide).breakpoints if guide else ""
+        return StreamInfo(self.step, description=CodedDescription(self, breakpoints))
+
+    @classmethod
+    def of(cls, info: StreamInfo) -> Self:
+        return cast(Self, CodedDescription.of(info).layout)
 
 
 @dataclass(frozen=True)
@@ -212,6 +227,7 @@ class Breakpoints(Events):
     """
 
     kind: ClassVar[str] = "breakpoints"
+    described_by = TrackDescription
     frequency: Floats
     frames: Indices
     steps: Indices

@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pitchgraph.streams.chunk import Floats
+from pitchgraph.errors import GraphError
 
 
 def exact(seconds: float) -> Fraction:
@@ -56,6 +57,19 @@ def sample_count(duration: Fraction, rate: int) -> int:
 
 
 @dataclass(frozen=True)
+class Description:
+    """What the readers of one kind of stream must know beyond its grid. Each kind names its own in `described_by`."""
+
+    @classmethod
+    def of(cls, info: "StreamInfo") -> Self:
+        """A stream that has no description stands for one with the default values."""
+        try:
+            return info.description if isinstance(info.description, cls) else cls()
+        except TypeError:
+            raise GraphError("its input is not described; have the node before it pass on its own `info`") from None
+
+
+@dataclass(frozen=True)
 class StreamInfo:
     """What is known of a stream before it flows. Item `i` describes the instant `i * step`.
 
@@ -75,7 +89,9 @@ class StreamInfo:
     stretch: float = 1.0
     """The most seconds of input that one second on this clock can take."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Whatever else the readers of a stream type need, such as a coder's frame length."""
+    """Values that nodes of your own pass to each other. Such a node also finds the fields of `description` here."""
+    description: Description | None = None
+    """What else this kind of stream needs, such as the bend range of notes or the layout of a coder's frames."""
 
     @property
     def rate(self) -> int:
@@ -87,7 +103,7 @@ class StreamInfo:
         """The time between items, in seconds."""
         return float(self.step)
 
-    def times(self, start: int, stop: int) -> Floats:
+    def times(self, start: int, stop: int) -> NDArray[np.float64]:
         """The instants, in seconds, of the items from `start` up to `stop`."""
         return np.arange(start, stop, dtype=np.float64) * self.step.numerator / self.step.denominator
 

@@ -6,7 +6,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pitchgraph.streams.chunk import Chunk, Floats, Samples, Table
+from pitchgraph.streams.info import Description
 from pitchgraph.streams.track import Track as Track  # tracks that users have pickled name this module
+
+
+@dataclass(frozen=True)
+class AudioDescription(Description):
+    watched_by: str = ""
+    """The `audio_in` node whose pitch this sound still has, and which warns of a pitch outside the range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +32,7 @@ class Audio(Chunk):
     """
 
     kind: ClassVar[str] = "audio"
+    described_by = AudioDescription
     samples: Samples
 
     @classmethod
@@ -90,11 +98,24 @@ class Slope(Table):
     relative: Floats
 
 
+@dataclass(frozen=True)
+class ContourDescription(Description):
+    reference: float | None = None
+    """The pitch in Hz at which the ratio is 1. A contour that was made from a slope has none."""
+
+
+@dataclass(frozen=True)
+class MapDescription(ContourDescription):
+    clock: str = ""
+    """The warp node to whose time the map leads."""
+
+
 @dataclass(frozen=True, eq=False)
 class Contour(Table):
     """How fast warped time is to run: F0 over the reference pitch. Positive, and linear between its points."""
 
     kind: ClassVar[str] = "contour"
+    described_by = ContourDescription
     time: Floats
     ratio: Floats
 
@@ -104,6 +125,7 @@ class WarpMap(Table):
     """Warped time in seconds at each point of a contour, with its derivative."""
 
     kind: ClassVar[str] = "map"
+    described_by = MapDescription
     time: Floats
     warped_time: Floats
     ratio: Floats

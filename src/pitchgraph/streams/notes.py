@@ -1,15 +1,34 @@
 """Notes, frame by frame and as a table."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from fractions import Fraction
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.errors import PitchgraphError
 from pitchgraph.streams.chunk import Floats, Indices, Table
+from pitchgraph.streams.info import Description
 
+USUAL_TEMPO = 120
 _ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class NotesDescription(Description):
+    bend_range: int = 2
+    """The greatest bend, in semitones."""
+    bend: bool = True
+    """Whether the notes bend at all."""
+    shift: float = 0.0
+    """The semitones that tuning and transposition add to the pitch of `f0`."""
+    grid: Fraction | None = None
+    """The note value to whose multiples files and tables move the notes."""
+    tempo: float = USUAL_TEMPO
+    """In quarter notes a minute."""
+    table: Literal["frames", "notes"] = "frames"
+    """What a row of a CSV file stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +37,13 @@ class Notes(Table):
 
     At least one frame of rest lies between two notes of the same number.
 
-    `note` is a MIDI note number and `bend` is in semitones from it, within the stream's `details["bend_range"]`.
+    `note` is a MIDI note number and `bend` is in semitones from it, within the description's `bend_range`.
     `velocity` is 1..127. All three are 0 in a rest. `level` is the RMS amplitude, with full scale at 1. `f0` is the
     track that the notes were cut from, in Hz, before any tuning or transposition.
     """
 
     kind: ClassVar[str] = "notes"
+    described_by = NotesDescription
     time: Floats
     note: Floats
     bend: Floats

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pitchgraph.errors import GraphError, PitchgraphError
 from pitchgraph.streams.chunk import Floats, Table
-from pitchgraph.streams.info import exact
+from pitchgraph.streams.info import Description, exact
 from pitchgraph.streams.track_files import save_track
 from pitchgraph.streams.track_plot import plot_track
 
@@ -47,6 +47,12 @@ class ContinuousF0(Table):
     voiced: NDArray[np.bool_]
 
 
+@dataclass(frozen=True)
+class TrackDescription(Description):
+    breakpoints: str = ""
+    """The `breakpoints` node that the contour came from, if any, so that `bit_rate` can count its corners."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Track(Table):
     """F0 frame by frame, as NumPy arrays of equal length. Nothing in them is ever NaN.
@@ -73,6 +79,7 @@ class Track(Table):
     """
 
     kind: ClassVar[str] = "track"
+    described_by = TrackDescription
     time: Floats
     f0: Floats
     confidence: Floats

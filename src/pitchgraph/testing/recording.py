@@ -48,7 +48,7 @@ def record(plan: Plan, audio: Floats, block_sizes: Sequence[int]) -> Recording:
             size = next(sizes)
             chunks.append(scheduler.push(audio[pushed : pushed + size]))
             pushed, delivered = pushed + size, delivered + len(chunks[-1])
-            if not info.clock and not info.details.get("idle") and getattr(chunks[-1], "on_grid", True):
+            if not info.clock and getattr(chunks[-1], "on_grid", True):
                 lateness = max(lateness, float(scheduler.now - delivered * info.step))
         readers = [reader for stage in scheduler.stages.values() for reader in stage.inputs.values()]
         on_grid = [reader for reader in readers if getattr(reader.read(0, 0), "on_grid", True)]

@@ -9,7 +9,7 @@ from scipy import signal
 from support import RATE, clock, harmonic, run_nodes, vibrato
 
 import pitchgraph
-from pitchgraph.dsp.coding.entropy import Entropy
+from pitchgraph.dsp.parameters.entropy import Entropy
 from pitchgraph.engine import registry
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 4 * RATE)

@@ -9,14 +9,14 @@ from scipy import signal
 from support import RATE, cents, clock, harmonic, run_nodes, steady, vibrato
 
 import pitchgraph
+from pitchgraph.engine.node import SearchedRange
 from pitchgraph.nodes.toolkit.range_watch import RangeWatcher
 
 HUM = (1, 0.5, 0.6, 0.2, 0.3)
 
 
 def messages(audio, rate=RATE, fmin=50, fmax=1100, reach=(10, 8000), block=2**16):
-    watcher = RangeWatcher(rate, "take")
-    watcher.include(fmin, fmax, reach)
+    watcher = RangeWatcher(rate, "take", [SearchedRange("audio", fmin, fmax, reach)])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for at in range(0, len(audio), block):

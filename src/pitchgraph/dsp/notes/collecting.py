@@ -10,7 +10,7 @@ import numpy as np
 
 from pitchgraph.dsp.scales import note_name
 from pitchgraph.streams import StreamInfo
-from pitchgraph.streams.notes import Notes, NoteTable
+from pitchgraph.streams.notes import Notes, NotesDescription, NoteTable
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,13 @@ class WholeNote:
     frames: Notes
 
 
-def grid_step(info: StreamInfo, tempo: float | None = None) -> float | None:
-    """Seconds between the lines of a stream's grid, if it has one, at its own tempo or at another."""
-    if (whole_notes := info.details.get("grid")) is None:
-        return None
-    return float(4 * whole_notes * 60 / (tempo or info.details["tempo"]))
-
-
 class NoteCollector:
-    """Turns frames into whole notes. With a `step` in seconds, each starts and ends on a multiple of it."""
+    """Turns frames into whole notes. If the stream has a grid, each starts and ends on one of its lines."""
 
-    def __init__(self, hop: float, step: float | None = None) -> None:
-        self._hop, self._step = hop, step
+    def __init__(self, info: StreamInfo, tempo: float | None = None) -> None:
+        """`tempo` stands in for the stream's own."""
+        notes, self._hop = NotesDescription.of(info), info.hop
+        self._step = None if notes.grid is None else float(4 * notes.grid * 60 / (tempo or notes.tempo))
         self._sounding: list[Notes] = []
         self._on_grid: WholeNote | None = None
         """The latest note, which waits because the next may claim its place on the grid."""
@@ -102,7 +97,8 @@ def note_table(rows: Sequence[NoteRow]) -> NoteTable:
     return NoteTable(*columns)
 
 
-def whole_notes(frames: Notes, info: StreamInfo) -> NoteTable:
-    """The table of a complete stream."""
-    collector = NoteCollector(info.hop, grid_step(info))
+def whole_notes(frames: Notes) -> NoteTable:
+    """The table of a graph's complete result."""
+    assert frames.info is not None
+    collector = NoteCollector(frames.info)
     return note_table([note_row(note) for note in [*collector.add(frames), *collector.finish()]])

@@ -13,7 +13,7 @@ from pitchgraph.dsp.notes.frames import HYSTERESIS_SEMITONES, REST, Decision, Fr
 from pitchgraph.dsp.notes.least_cost import LeastCostFinder
 from pitchgraph.dsp.notes.trigger import Trigger
 
-_SHORTEST_SEARCH_SECONDS = 0.2  # With less look-ahead, a path is decided too soon to be better than the trigger.
+SHORTEST_SEARCH_SECONDS = 0.2  # With less look-ahead, a path is decided too soon to be better than the trigger.
 _SHORTEST_SEARCH_FRAMES = 4
 _PEAK_DECAY_DB_PER_SECOND = 10.0  # Slow enough to span a consonant, and quick enough to follow a quiet passage.
 _PEAK_AHEAD_SECONDS = 0.04  # A consonant is quiet compared with the vowel that follows it.
@@ -28,7 +28,7 @@ _TRUSTED_TUNING_WEIGHT = 3.0
 
 def searches(ahead: int, hop: float) -> bool:
     """Whether so many frames of look-ahead are enough for the path of least cost."""
-    return ahead >= max(_SHORTEST_SEARCH_SECONDS / hop, _SHORTEST_SEARCH_FRAMES)
+    return ahead >= max(SHORTEST_SEARCH_SECONDS / hop, _SHORTEST_SEARCH_FRAMES)
 
 
 class _Tuning:

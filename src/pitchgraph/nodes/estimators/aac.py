@@ -67,7 +67,7 @@ class Aac(Node[AacParameters]):
             polish=params.polish,
             check_octave=params.check_octave,
         )
-        self._info = self._audio.info.but(step=exact(params.hop), fmin=params.fmin, fmax=params.fmax, details={})
+        self._info = self._audio.info.but(step=exact(params.hop), fmin=params.fmin, fmax=params.fmax)
         self._centre = 0  # of the next segment
         self._done, self._guess, self._voiced = 0, 0.0, False
         self.lookahead = (search.segment / 2 + search.longest + 3) / rate + self._view.lookahead

@@ -31,7 +31,7 @@ class Sonify(Node[SonifyParameters]):
         info = self._frames.info
         self._oscillator = Oscillator(info.step, self.params.rate)
         self.lookahead = info.hop
-        return {"audio": info.but(step=Fraction(1, self.params.rate), fmin=0.0, fmax=0.0, details={})}
+        return {"audio": info.but(step=Fraction(1, self.params.rate), fmin=0.0, fmax=0.0)}
 
     def process(self) -> Outputs:
         frames, oscillator = self._frames, self._oscillator

@@ -3,13 +3,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pitchgraph.dsp.coding.entropy import Entropy
+from pitchgraph.dsp.parameters.entropy import Entropy
 from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.errors import GraphError
-from pitchgraph.nodes.coders._shared import origin
 from pitchgraph.nodes.meters._meter import Meter, MeterParameters
 from pitchgraph.streams import frame_count
-from pitchgraph.streams.coding import BitRate, Breakpoints, Coded
+from pitchgraph.streams.coding import BitRate, Breakpoints, Coded, CodedDescription
+from pitchgraph.streams.track import TrackDescription
 
 _PARTS = ("spectrum", "noise", "contour")
 _FLOAT_BITS = 32
@@ -31,7 +31,8 @@ class BitRateMeter(Meter[MeterParameters]):
         self._frames, self._corners = inputs.get("coded"), inputs.get("breakpoints")
         if (source := self._frames or self._corners) is None:
             raise GraphError("it has nothing to count; add 'coded: NODE', 'breakpoints: NODE.breakpoints' or both")
-        if self._corners and origin(self._corners.info) != origin(source.info):
+        counted = self._corners and TrackDescription.of(self._corners.info).breakpoints
+        if self._frames and self._corners and CodedDescription.of(self._frames.info).breakpoints != counted:
             raise GraphError("the frames were not analysed along these breakpoints; give the analysis their track")
         self._entropy: dict[tuple[str, str], Entropy] = defaultdict(Entropy)
         self._unquantised = dict.fromkeys(_PARTS, 0)

@@ -6,7 +6,7 @@ import numpy as np
 from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.engine.parameters import setting
 from pitchgraph.nodes.meters._meter import Meter, MeterParameters
-from pitchgraph.streams.coding import CodingGain, Mdct
+from pitchgraph.streams.coding import CodingGain, Mdct, MdctLayout
 
 _FLOOR = 1e-8  # relative to the frame's mean power
 _GAUSSIAN_BIAS = 10 * math.log10(2 * math.exp(np.euler_gamma))  # by how much the mean level of x² is below x's variance
@@ -27,7 +27,7 @@ class CodingGainMeter(Meter[CodingGainParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._frames = inputs["mdct"]
-        self._length = self._frames.info.details["layout"].length
+        self._length = MdctLayout.of(self._frames.info).length
         self._sum, self._count = 0.0, 0
         return self.watch(self._frames, self._frames.info.step)
 

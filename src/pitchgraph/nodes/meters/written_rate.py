@@ -6,7 +6,7 @@ from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.files import pgc
 from pitchgraph.nodes.meters._meter import Meter, MeterParameters
 from pitchgraph.streams import sample_count
-from pitchgraph.streams.bitstream import PARTS, Header, Packets, WrittenRate
+from pitchgraph.streams.bitstream import PARTS, BitstreamDescription, Packets, WrittenRate
 
 
 class WrittenRateMeter(Meter[MeterParameters]):
@@ -20,7 +20,7 @@ class WrittenRateMeter(Meter[MeterParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._packets = inputs["packets"]
-        self._header: Header = self._packets.info.details["header"]
+        self._header = BitstreamDescription.of(self._packets.info).header
         self._bytes, self._bits = len(pgc.header_bytes(self._header)), np.zeros(len(PARTS))
         return self.watch(self._packets, self._packets.info.step)
 

@@ -1,4 +1,4 @@
-"""Onset strength from streams: what the `onsets` node shares with the nodes that cut notes."""
+"""Onset strength from streams: feeds the network with the inputs of the `onsets` node."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -63,8 +63,3 @@ class OnsetStrength:
             self._finished = True
             parts.append(self._network.finish())
         return np.concatenate(parts)
-
-
-def warm_up_detector() -> None:
-    measures = Measurer(0.01, causal=True)(np.zeros(RATE, np.float32), np.full(1, RATE // 2), Track(*np.zeros((4, 1))))
-    OnsetNetwork(_load(None, causal=True), 0.01).add(measures)

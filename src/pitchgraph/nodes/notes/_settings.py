@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from pitchgraph.dsp.scales import KEY_PATTERN, SCALES
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import GraphError
+from pitchgraph.streams.notes import USUAL_TEMPO
 
-USUAL_TEMPO = 120
 _LOWEST_TUNING_HZ, _HIGHEST_TUNING_HZ = 220, 880
 
 
@@ -43,11 +43,28 @@ def lookahead_setting(default: float) -> Any:
     return setting(default, help, unit="s", ge=0, le=2)
 
 
-def tempo_setting(help: str) -> Any:
-    return setting(USUAL_TEMPO, help, unit="bpm", ge=4, le=1000)
+def tempo_setting(help: str, default: float | None = USUAL_TEMPO) -> Any:
+    return setting(default, help, unit="bpm", ge=4, le=1000)
 
 
-class NoteParameters(Parameters):
+class MuteParameters(Parameters):
+    mute: bool = setting(False, "End the sounding note and play no others.", changeable=True)
+
+
+class LevelParameters(MuteParameters):
+    """These also apply to notes that are already cut."""
+
+    quiet_db: float = setting(-60, "The level of velocity 1.", unit="dBFS", ge=-180, le=0)
+    loud_db: float = setting(-12, "The level of velocity 127.", unit="dBFS", ge=-180, le=20)
+
+    @model_validator(mode="after")
+    def _quiet_is_below_loud(self) -> Self:
+        if self.quiet_db >= self.loud_db:
+            raise ValueError(f"quiet_db ({self.quiet_db:g}) is not below loud_db ({self.loud_db:g}); lower it")
+        return self
+
+
+class NoteParameters(LevelParameters):
     mode: Literal["phrase", "note"] = setting(
         "phrase",
         "`phrase` plays one note and bends it until its range is exceeded. `note` starts a new note at each settled"
@@ -79,8 +96,6 @@ class NoteParameters(Parameters):
     gate_db: float = setting(
         -90, "Notes start above this level, and end 6 dB below it.", unit="dBFS", ge=-180, le=0, changeable=True
     )
-    quiet_db: float = setting(-60, "The level of velocity 1.", unit="dBFS", ge=-180, le=0)
-    loud_db: float = setting(-12, "The level of velocity 127.", unit="dBFS", ge=-180, le=20)
     velocity: int | None = setting(
         None, "A fixed velocity. If unset, it follows the level, or is 100 without audio.", ge=1, le=127
     )
@@ -104,7 +119,6 @@ class NoteParameters(Parameters):
         le=1,
         changeable=True,
     )
-    mute: bool = setting(False, "End the sounding note and play no others.", changeable=True)
 
     @model_validator(mode="after")
     def _tuning_has_notes(self) -> Self:

@@ -1,17 +1,21 @@
 import re
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
+from pitchgraph.dsp.notes.segmentation import SHORTEST_SEARCH_SECONDS
+from pitchgraph.engine.node import MAIN, Composite, Expansion, Infos, Inputs, Outputs, Port
 from pitchgraph.engine.parameters import setting
-from pitchgraph.nodes.notes._cutting import LEVEL_PORT, NoteCutter
+from pitchgraph.nodes.notes._cutting import NoteCutter
+from pitchgraph.nodes.notes._levels import LEVEL_PORT
 from pitchgraph.nodes.notes._settings import NoteParameters, tempo_setting
 from pitchgraph.streams import Track
 from pitchgraph.streams.notes import Notes, Onsets
 
 _FINEST_GRID = 128
+_ONSET_LOOKAHEAD_SECONDS = 0.1
 
 
 def _note_value(value: Any) -> str | None:
@@ -34,11 +38,12 @@ class NotesParameters(NoteParameters):
     table: Literal["frames", "notes"] = setting("frames", "Whether a CSV file has a row for each frame or each note.")
 
 
-class NotesNode(Node[NotesParameters]):
+class NotesNode(Composite[NotesParameters]):
     """Cuts a track into notes with pitch bend and velocity.
 
-    The MIDI and OSC outputs do this themselves when they are given a track. Use this node to feed several of them the
-    same notes, or to write the notes as a table, a TextGrid or a piano roll.
+    In `note` mode with audio but without onsets, it adds an `onsets` node before itself. The MIDI and OSC outputs add
+    a `notes` node when they are given a track. Write one yourself to feed several outputs the same notes, or to get the
+    notes as a table, a TextGrid or a piano roll.
     """
 
     inputs = {
@@ -48,16 +53,22 @@ class NotesNode(Node[NotesParameters]):
     }
     outputs = {"notes": Port(Notes, "The note, bend, velocity and level of each frame.")}
 
+    @classmethod
+    def expand(cls, params: NotesParameters, connected: frozenset[str]) -> Expansion | None:
+        if params.mode != "note" or connected != {"pitch", "audio"}:
+            return None
+        # The onsets take their share of the look-ahead only if enough is left to search for the best path.
+        left = round(params.lookahead - _ONSET_LOOKAHEAD_SECONDS, 9)
+        causal, wires = left < SHORTEST_SEARCH_SECONDS, {"pitch": "pitch", "audio": "audio"}
+        notes = {"type": "notes", **wires, "onsets": "onsets", **dict(params)} | ({} if causal else {"lookahead": left})
+        return Expansion({"onsets": {"type": "onsets", **wires, "causal": causal}, MAIN: notes}, {"notes": MAIN})
+
     def prepare(self, inputs: Inputs) -> Infos:
         params = self.params
         self._cutter = NoteCutter(params, inputs)
-        self.lookahead, info = self._cutter.lookahead, self._cutter.info
-        for_files = {
-            "grid": Fraction(params.grid) if params.grid else None,
-            "tempo": params.tempo,
-            "table": params.table,
-        }
-        return {"notes": info.but(details={**info.details, **for_files})}
+        self.lookahead, grid = self._cutter.lookahead, Fraction(params.grid) if params.grid else None
+        description = replace(self._cutter.description, grid=grid, tempo=params.tempo, table=params.table)
+        return {"notes": inputs["pitch"].info.but(description=description)}
 
     def changed(self, parameter: str) -> None:
         self._cutter.change(self.params)

@@ -8,12 +8,12 @@ import numpy as np
 from mido import Message
 from pydantic import BeforeValidator, model_validator
 
-from pitchgraph.engine.node import Inputs
 from pitchgraph.engine.parameters import setting
 from pitchgraph.errors import GraphError
-from pitchgraph.nodes.notes._cutting import NoteCutter, decibels, loudness
-from pitchgraph.nodes.notes._settings import NoteParameters
-from pitchgraph.streams.notes import Notes
+from pitchgraph.nodes.notes._levels import decibels, loudness
+from pitchgraph.nodes.notes._settings import LevelParameters, NoteParameters
+from pitchgraph.streams import StreamInfo
+from pitchgraph.streams.notes import Notes, NotesDescription
 
 _BEND_RANGE_RPN, _MPE_RPN = 0, 6
 _MPE_BEND_RANGE = 48
@@ -36,7 +36,7 @@ def _as_controller(value: Any) -> Any:
     return int(value)
 
 
-class MidiParameters(NoteParameters):
+class MidiParameters(LevelParameters):
     channel: int = setting(1, "The MIDI channel, counted from 1. General MIDI has drums on channel 10.", ge=1, le=16)
     program: int | None = setting(None, "The sound, counted from 1. If unset, the synth keeps its own.", ge=1, le=128)
     mpe: bool = setting(False, "Use MPE's lower zone: each note has its own channel, so none bends another's tail.")
@@ -57,15 +57,18 @@ class MidiParameters(NoteParameters):
         return self
 
 
+class CuttingMidiParameters(MidiParameters, NoteParameters):
+    def notes_bend_range(self) -> int | None:
+        return self.bend_range or (_MPE_BEND_RANGE if self.mpe else None)
+
+
 class MidiEncoder:
     """Everything is timed by the frames and not by the clock, so a file holds what a port would have been sent."""
 
-    def __init__(self, params: MidiParameters, inputs: Inputs, *, omit_unused_bends: bool = False) -> None:
+    def __init__(self, params: MidiParameters, info: StreamInfo, *, omit_unused_bends: bool = False) -> None:
         """Notes without bends need no bend messages in a file. A port still centres a bend that others have left."""
-        self._params = params
-        self.cutter = NoteCutter(params, inputs, _MPE_BEND_RANGE if params.mpe else None)
-        self._range: int = self.cutter.info.details["bend_range"]
-        self._bends = not omit_unused_bends or self.cutter.info.details["bend"]
+        self._params, self._hop, notes = params, info.hop, NotesDescription.of(info)
+        self._range, self._bends = notes.bend_range, notes.bend or not omit_unused_bends
         self._channels = range(1, 1 + params.mpe_channels) if params.mpe else [params.channel - 1]
         self._turns = itertools.cycle(self._channels)
         self._sounding: list[tuple[int, int]] = []
@@ -78,7 +81,6 @@ class MidiEncoder:
 
     def begin(self, send: Send, before_note: Callable[[], None] = lambda: None) -> None:
         self._deliver, self._before_note = send, before_note
-        self.cutter.warm_up()
 
     def set_up(self) -> None:
         """Send the MPE zone, the program and the bend range."""
@@ -105,7 +107,7 @@ class MidiEncoder:
         if self._params.controller is not None:
             levels = np.rint(127 * loudness(decibels(notes.level), self._params))
         rows = np.array((notes.note, notes.velocity, bends, levels), np.int64).T.tolist()
-        earned = self._params.max_rate * self.cutter.info.hop
+        earned = self._params.max_rate * self._hop
         for time, (note, velocity, bend, level) in zip(notes.time.tolist(), rows, strict=True):
             self.time, self._allowance = time, min(self._allowance + earned, 2)
             if not velocity:
@@ -117,7 +119,7 @@ class MidiEncoder:
 
     def finish(self) -> None:
         """Leave the synth silent and in tune, whatever state the run ended in."""
-        self.time += self.cutter.info.hop * bool(self._sounding)
+        self.time += self._hop * bool(self._sounding)
         self._end_notes()
         if self._params.mpe:
             self._send("control_change", _MPE_MANAGER_CHANNEL, control=_ALL_NOTES_OFF, value=0)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pitchgraph.dsp.notes.collecting import NoteCollector, NoteRow, grid_step, note_row, note_table
+from pitchgraph.dsp.notes.collecting import NoteCollector, NoteRow, note_row, note_table
 from pitchgraph.dsp.scales import SCALES, note_name
 from pitchgraph.streams import StreamInfo
 from pitchgraph.streams.notes import Notes
@@ -15,7 +15,7 @@ _MOST_OUTLINED_NOTES = 400  # Outlines tell repeated notes apart, but would hide
 
 class PianoRoll:
     def __init__(self, info: StreamInfo) -> None:
-        self._collector = NoteCollector(info.hop, grid_step(info))
+        self._collector = NoteCollector(info)
         self._rows: list[NoteRow] = []
 
     def add(self, frames: Notes) -> None:

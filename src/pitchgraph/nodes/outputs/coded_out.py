@@ -13,7 +13,7 @@ class CodedOut(FileOutput[FileParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._frames = inputs["coded"]
-        self._layout: Layout = self._frames.info.details["layout"]
+        self._layout = Layout.of(self._frames.info)
         return {}
 
     def begin(self) -> None:

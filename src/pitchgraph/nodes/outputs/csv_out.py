@@ -1,7 +1,7 @@
-from pitchgraph.dsp.notes.collecting import NoteCollector, WholeNote, grid_step, note_row
+from pitchgraph.dsp.notes.collecting import NoteCollector, WholeNote, note_row
 from pitchgraph.nodes.outputs._file import FileParameters, TableOutput
 from pitchgraph.streams.formats import csv_header, csv_rows
-from pitchgraph.streams.notes import NoteTable
+from pitchgraph.streams.notes import NotesDescription, NoteTable
 
 
 class CsvOut(TableOutput[FileParameters]):
@@ -14,7 +14,7 @@ class CsvOut(TableOutput[FileParameters]):
 
     def begin(self) -> None:
         info = self.rows.info
-        self._collector = NoteCollector(info.hop, grid_step(info)) if info.details.get("table") == "notes" else None
+        self._collector = NoteCollector(info) if NotesDescription.of(info).table == "notes" else None
         self.target.write(csv_header(NoteTable.empty() if self._collector else self.rows.take(0)))
 
     def write(self) -> None:

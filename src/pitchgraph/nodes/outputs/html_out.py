@@ -30,6 +30,7 @@ class HtmlOut(FileOutput[FileParameters], Watcher):
                 self.outline.plan, wire, self._readers[key], self._scratch_files.enter_context(self.target.scratch())
             )
             for key, wire in self.wires(self.outline.plan).items()
+            if key in self._readers
         ]
 
     def write(self) -> None:

@@ -3,7 +3,7 @@ from pitchgraph.errors import OutputError
 from pitchgraph.files import pgc
 from pitchgraph.nodes.outputs._file import FileOutput, FileParameters
 from pitchgraph.streams import sample_count
-from pitchgraph.streams.bitstream import Header, Packets
+from pitchgraph.streams.bitstream import BitstreamDescription, Packets
 
 
 class PgcOut(FileOutput[FileParameters]):
@@ -14,7 +14,7 @@ class PgcOut(FileOutput[FileParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._packets = inputs["packets"]
-        self._header: Header = self._packets.info.details["header"]
+        self._header = BitstreamDescription.of(self._packets.info).header
         return {}
 
     def begin(self) -> None:

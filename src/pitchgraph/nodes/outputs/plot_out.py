@@ -12,7 +12,7 @@ from pitchgraph.nodes.outputs._piano_roll import PianoRoll
 from pitchgraph.nodes.toolkit.framing import Framer
 from pitchgraph.nodes.toolkit.settings import working_rate
 from pitchgraph.streams import Audio, Floats, Track, exact
-from pitchgraph.streams.notes import Notes
+from pitchgraph.streams.notes import Notes, NotesDescription
 
 _COLUMNS = 1500
 _SPECTRUM_HOP, _SPECTRUM_WINDOW = 0.01, 0.048
@@ -94,7 +94,7 @@ class PlotOut(FileOutput[PlotParameters]):
 
     def _draw_notes(self, axes: Any, roll: PianoRoll) -> None:
         """The track and the spectrogram are tuned and transposed as the notes were."""
-        shift = self._frames.info.details["shift"]
+        shift = NotesDescription.of(self._frames.info).shift
         limits = roll.draw(axes)
         time, f0 = self._contour()
         axes.plot(time, semitones(f0) + shift, color="#e4402e", linewidth=0.9)

@@ -1,4 +1,4 @@
-from pitchgraph.dsp.notes.collecting import NoteCollector, NoteRow, grid_step, note_row
+from pitchgraph.dsp.notes.collecting import NoteCollector, NoteRow, note_row
 from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.files.textgrid_writer import textgrid
 from pitchgraph.nodes.outputs._file import FileOutput, FileParameters
@@ -13,7 +13,7 @@ class TextGridOut(FileOutput[FileParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._notes = inputs["notes"]
-        self._collector = NoteCollector(self._notes.info.hop, grid_step(self._notes.info))
+        self._collector = NoteCollector(self._notes.info)
         self._rows: list[NoteRow] = []
         return {}
 

@@ -38,7 +38,7 @@ class Peer(Node[Params]):
         check_below_nyquist("fmax", params.fmax, self._audio.info)
         self.rate = self.fixed_rate or max(_USUAL_RATE_HZ, working_rate(6 * params.fmax))
         self.step = round(min(max(params.hop, self.finest_hop), 0.02) * self.rate)
-        self._info = self._audio.info.but(step=exact(params.hop), fmin=params.fmin, fmax=params.fmax, details={})
+        self._info = self._audio.info.but(step=exact(params.hop), fmin=params.fmin, fmax=params.fmax)
         return {"pitch": self._info}
 
     def start(self) -> None:

@@ -25,6 +25,7 @@ class Fuse(Node[FuseParameters]):
         "fourth": Port(Track, "A fourth track.", optional=True),
     }
     outputs = {"pitch": Port(Track, "The fused track.")}
+    refines = True
 
     def prepare(self, inputs: Inputs) -> Infos:
         first = inputs["first"].info

@@ -25,6 +25,7 @@ class Guide(Node[GuideParameters]):
         "guide": Port(Track, "The robust track."),
     }
     outputs = {"pitch": Port(Track, "The guide, made exact where the sound allows it.")}
+    refines = True
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._exact, self._guide = inputs["pitch"], inputs["guide"]

@@ -40,6 +40,7 @@ class HarmonicRefine(Node[HarmonicRefineParameters]):
 
     inputs = {"audio": Port(Audio, "The sound that was tracked."), "pitch": Port(Track, "The first estimate.")}
     outputs = {"pitch": Port(Track, "The refined track.")}
+    refines = True
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._pitch = inputs["pitch"]

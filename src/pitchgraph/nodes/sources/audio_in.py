@@ -4,14 +4,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pitchgraph.engine.node import Infos, Inlet, Inputs, Outputs, Port
+from pitchgraph.engine.node import Infos, Inlet, Inputs, Outputs, Port, SearchedRange
 from pitchgraph.engine.parameters import InputPath, Parameters, setting
 from pitchgraph.errors import InputError
 from pitchgraph.files.audio import AudioFile
 from pitchgraph.nodes.sources._mono import MAX_CHANNELS, Mono
-from pitchgraph.nodes.toolkit.range_watch import WATCHER, RangeWatcher
+from pitchgraph.nodes.toolkit.range_watch import RangeWatcher
 from pitchgraph.nodes.toolkit.settings import MAX_RATE, MIN_RATE
 from pitchgraph.streams import Audio, StreamInfo, sample_count
+from pitchgraph.streams.kinds import AudioDescription
 
 
 class AudioInParameters(Parameters):
@@ -34,8 +35,7 @@ class AudioIn(Inlet[AudioInParameters]):
     def connect(self, rate: int, label: str) -> None:
         if not MIN_RATE <= rate <= MAX_RATE:
             raise InputError(f"{label}: the sample rate of {rate} Hz is outside {MIN_RATE} to {MAX_RATE}; resample it")
-        self._rate, self._mono = rate, Mono(self.params.channel, label, self.name)
-        self._watcher = RangeWatcher(rate, label)
+        self._rate, self._label, self._mono = rate, label, Mono(self.params.channel, label, self.name)
 
     def prepare(self, inputs: Inputs) -> Infos:
         if self.params.path is not None:
@@ -43,7 +43,10 @@ class AudioIn(Inlet[AudioInParameters]):
             header.close()
             self.connect(header.rate, header.label)
         self._unsent, self._sent = Audio.empty(), 0
-        return {"audio": StreamInfo(Fraction(1, self._rate), details={WATCHER: self._watcher})}
+        return {"audio": StreamInfo(Fraction(1, self._rate), description=AudioDescription(self.name))}
+
+    def watch(self, ranges: list[SearchedRange]) -> None:
+        self._watcher = RangeWatcher(self._rate, self._label, ranges)
 
     def feed(self, block: NDArray[Any]) -> Outputs:
         return {"audio": self._received(block)}

@@ -124,7 +124,7 @@ class Framer:
     ) -> None:
         self._audio, self._before, self._after = audio, before, after
         self._view = Resampled(audio, rate, cutoff, zeros)
-        self.info = audio.info.but(step=hop, details={})
+        self.info = audio.info.but(step=hop)
         self.rate = self._view.rate
         self.done = 0
         """How many frames have been taken."""

@@ -12,12 +12,11 @@ from functools import lru_cache
 import numpy as np
 
 from pitchgraph.dsp.pitch.outside import Finding, OutsideTest
+from pitchgraph.engine.node import SearchedRange, searched_ranges
 from pitchgraph.errors import warn
 from pitchgraph.nodes.toolkit.settings import MAX_F0, MIN_F0
 from pitchgraph.streams import Samples, StreamInfo
-
-WATCHER = "range_watcher"
-"""The key of the watcher in the `details` of an audio stream."""
+from pitchgraph.streams.kinds import AudioDescription
 
 _FRAME_SECONDS = 0.128  # three periods of a pitch a little below a piano's lowest key
 _SHORT_FRAME_PERIODS = 6.0  # of fmin; speech below a high fmin moves too fast to look periodic in a whole frame
@@ -57,30 +56,24 @@ def watch_range(audio: StreamInfo, fmin: float, fmax: float, reach: tuple[float,
     >>> def prepare(self, inputs):
     ...     watch_range(inputs["audio"].info, self.params.fmin, self.params.fmax)
     """
-    if (watcher := audio.details.get(WATCHER)) is not None:
-        watcher.include(max(fmin, reach[0]), min(fmax, reach[1]), reach)
+    inlet = AudioDescription.of(audio).watched_by
+    searched_ranges.get([]).append(SearchedRange(inlet, max(fmin, reach[0]), min(fmax, reach[1]), reach))
 
 
 class RangeWatcher:
     """Examines a few frames a second of one input. Which frames those are does not depend on the block size."""
 
-    def __init__(self, rate: int, label: str) -> None:
-        self._rate, self._label = rate, label
-        self._fmin = self._lowest_reach = math.inf
-        self._fmax = self._highest_reach = 0.0
-        self._watching = False
+    def __init__(self, rate: int, label: str, ranges: list[SearchedRange]) -> None:
+        self._rate, self._label, self._watching = rate, label, bool(ranges)
+        if ranges:
+            self._fmin, self._fmax = min(r.fmin for r in ranges), max(r.fmax for r in ranges)
+            self._lowest_reach, self._highest_reach = min(r.reach[0] for r in ranges), max(r.reach[1] for r in ranges)
         self._tests: tuple[OutsideTest, ...] = ()
         self._findings: deque[Finding] = deque(maxlen=_REMEMBERED_FRAMES)
         self._batch = np.zeros((0, 0), np.float32)
         self._interval = _DENSE_INTERVAL_SECONDS
         self._rows = 0  # complete frames in the batch
         self._next = 0  # samples from the start of the next block to that of the next frame; negative within a frame
-
-    def include(self, fmin: float, fmax: float, reach: tuple[float, float]) -> None:
-        """Widen the range to hold that of one more estimator."""
-        self._fmin, self._fmax = min(self._fmin, fmin), max(self._fmax, fmax)
-        self._lowest_reach, self._highest_reach = min(self._lowest_reach, reach[0]), max(self._highest_reach, reach[1])
-        self._watching = True
 
     def hear(self, samples: Samples) -> None:
         """Take the next block of the input."""

@@ -13,6 +13,7 @@ from pitchgraph.errors import GraphError
 from pitchgraph.nodes.toolkit.regridding import Regridder
 from pitchgraph.nodes.toolkit.settings import check_order, fmax_setting, fmin_setting, hop_setting
 from pitchgraph.streams import Floats, Track, WarpMap, exact, frame_count
+from pitchgraph.streams.kinds import MapDescription
 
 _ADDITIVE_DRIFT_SECONDS = 0.05  # the most by which `add` lets the two clocks differ, which bounds its look-ahead
 
@@ -65,20 +66,22 @@ class Unwarp(Node[UnwarpParameters]):
     }
     outputs = {"pitch": Port(Track, "The F0 in the input's own time.")}
     joins_clocks = True
+    refines = True
 
     def prepare(self, inputs: Inputs) -> Infos:
         params = self.params
         self._second, self._map = inputs["pitch"], inputs["map"]
         first, warp = inputs.get("grid", self._second).info, self._map.info
-        if self._second.info.clock != warp.details["clock"]:
-            raise GraphError(f"'pitch' was not measured on the audio of '{warp.details['clock']}'; connect that")
+        described = MapDescription.of(warp)
+        if self._second.info.clock != described.clock:
+            raise GraphError(f"'pitch' was not measured on the audio of '{described.clock}'; connect that")
         if "grid" in inputs and first.clock != warp.clock:
             raise GraphError("'grid' is in warped time; connect the track from before the warp")
-        self._reference: float | None = warp.details.get("reference")
+        self._reference = described.reference
         if params.combine == "add" and (self._reference is None or "grid" not in inputs):
             raise GraphError("combine: add needs 'grid' and a contour made from a track; connect them or use multiply")
         hop = exact(params.hop) if params.hop else first.step
-        self._info = warp.but(step=hop, fmin=params.fmin or first.fmin, fmax=params.fmax or first.fmax, details={})
+        self._info = warp.but(step=hop, fmin=params.fmin or first.fmin, fmax=params.fmax or first.fmax)
         check_order(self._info.fmin, self._info.fmax)
         self._first = Regridder(inputs["grid"], hop) if "grid" in inputs else None
         self._drift = _ADDITIVE_DRIFT_SECONDS if params.combine == "add" else 0.0

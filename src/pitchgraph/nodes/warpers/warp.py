@@ -8,6 +8,7 @@ from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters
 from pitchgraph.nodes.toolkit.settings import rate_setting
 from pitchgraph.streams import Audio, Contour, WarpMap
+from pitchgraph.streams.kinds import ContourDescription, MapDescription
 
 
 class WarpParameters(Parameters):
@@ -38,9 +39,9 @@ class Warp(Node[WarpParameters]):
         self._warped_time = 0.0
         self.lookahead = {"contour": contour.hop, "audio": contour.hop + (self._reach + 2) / audio.rate}
         warped = audio.but(step=Fraction(1, self._rate), clock=self.name, stretch=audio.stretch / contour.fmin)
-        if "reference" in contour.details:  # the pitch is now the reference, so the input's range does not apply
-            warped = warped.but(details={})
-        return {"audio": warped, "map": contour.but(details={**contour.details, "clock": self.name})}
+        if reference := ContourDescription.of(contour).reference:
+            warped = warped.but(description=None)  # The pitch is now the reference, so the input's range is irrelevant.
+        return {"audio": warped, "map": contour.but(description=MapDescription(reference, self.name))}
 
     def process(self) -> Outputs:
         audio, contour, start = self._audio, self._contour, self._points

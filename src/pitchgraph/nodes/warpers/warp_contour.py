@@ -9,6 +9,7 @@ from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.nodes.warpers._reference import reference_setting, reference_within
 from pitchgraph.streams import Contour, Floats, Slope, Track, frame_count
+from pitchgraph.streams.kinds import ContourDescription
 
 _FINEST_STEP = 0.001  # seconds; at this spacing the kinks between points are far below 0.01 cent
 _SLOPE_OCTAVES = 0.75  # how far a contour made from a slope may stray from 1
@@ -58,12 +59,12 @@ class WarpContour(Node[WarpContourParameters]):
         self._from_slope = "slope" in inputs
         if self._from_slope:
             self._gap, self._last = 0, 0.0
-            self._info = source.but(fmin=2**-_SLOPE_OCTAVES, fmax=2**_SLOPE_OCTAVES, details={})
+            self._info = source.but(fmin=2**-_SLOPE_OCTAVES, fmax=2**_SLOPE_OCTAVES)
         else:
             self._gap, self._last = math.ceil(params.max_gap / source.hop - 1e-9), 0.0
             self._reference = params.reference or reference_within(source.fmin, source.fmax)
             lowest, highest = min(source.fmin / self._reference, 1), max(source.fmax / self._reference, 1)
-            self._info = source.but(fmin=lowest, fmax=highest, details={"reference": self._reference})
+            self._info = source.but(fmin=lowest, fmax=highest, description=ContourDescription(self._reference))
         self._parts = math.ceil(source.hop / _FINEST_STEP - 1e-9)
         self._info = self._info.but(step=source.step / self._parts)
         self._taps = smoothing_taps(round(params.smoothing / 2 / source.hop))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pitchgraph.dsp.coding.channels import Shape
-from pitchgraph.dsp.coding.integer_network import Integers, Network
-from pitchgraph.dsp.coding.rate_control import rough_bits
+from pitchgraph.dsp.pgc.channels import Shape
+from pitchgraph.dsp.pgc.integer_network import Integers, Network
+from pitchgraph.dsp.pgc.rate_control import rough_bits
 from pitchgraph.engine import registry
 from pitchgraph.engine.buffer import Buffer
 from pitchgraph.errors import InputError

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from pitchgraph.dsp.coding import envelope_coding, envelope_repair, mel_envelope
-from pitchgraph.dsp.coding.envelope_coding import SHAPES, Transform
-from pitchgraph.dsp.coding.integer_network import UNIT
-from pitchgraph.dsp.coding.mel_envelope import TRIANGLES
-from pitchgraph.nodes.coders.quantise_envelopes import QuantiseEnvelopesParameters
+from pitchgraph.dsp.pgc import envelope_coding, envelope_repair, mel_envelope
+from pitchgraph.dsp.pgc.envelope_coding import SHAPES, Transform
+from pitchgraph.dsp.pgc.integer_network import UNIT
+from pitchgraph.dsp.pgc.mel_envelope import TRIANGLES
+from pitchgraph.nodes.pgc.quantise_envelopes import QuantiseEnvelopesParameters
 from pitchgraph.streams import Floats, Samples
 from pitchgraph.streams.bitstream import ENVELOPE_BANDS, ENVELOPE_FRAMES, Envelopes
 from pitchgraph.training.coding import networks

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from pitchgraph.dsp.coding import spectrum_coding, spectrum_syntax
-from pitchgraph.dsp.coding.spectrum_coding import FrameLayout
-from pitchgraph.dsp.coding.spectrum_syntax import SHAPES
-from pitchgraph.nodes.coders.quantise_spectra import QuantiseSpectraParameters
+from pitchgraph.dsp.pgc import spectrum_coding, spectrum_syntax
+from pitchgraph.dsp.pgc.spectrum_coding import FrameLayout
+from pitchgraph.dsp.pgc.spectrum_syntax import SHAPES
+from pitchgraph.nodes.pgc.quantise_spectra import QuantiseSpectraParameters
 from pitchgraph.streams.bitstream import Spectra
 from pitchgraph.training.coding import networks
 from pitchgraph.training.coding.fitting import Fitting, run_node

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from pitchgraph.dsp.coding.channels import Context
-from pitchgraph.dsp.coding.integer_network import MAX_WEIGHT, UNIT, WEIGHT_BITS, Integers
-from pitchgraph.nodes.coders._models import DEPTH
+from pitchgraph.dsp.pgc.channels import Context
+from pitchgraph.dsp.pgc.integer_network import MAX_WEIGHT, UNIT, WEIGHT_BITS, Integers
+from pitchgraph.nodes.pgc._models import DEPTH
 from pitchgraph.streams import Samples
 
 Arrays = dict[str, Samples]

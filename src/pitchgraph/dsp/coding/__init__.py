@@ -1,1 +1,0 @@
-"""Transforms, signal models and entropy models for the coders."""

@@ -1,0 +1,1 @@
+"""The harmonic model, the warped MDCT, retuning, and descriptions of a contour."""

@@ -1,1 +1,0 @@
-"""Nodes for parametric-coding experiments."""
