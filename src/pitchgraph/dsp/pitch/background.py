@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pitchgraph.dsp.jit import inner_kernel, kernel
 from pitchgraph.dsp.levels import SILENCE_DB
+from pitchgraph.dsp.mains import is_mains
 from pitchgraph.dsp.records import Record, record
 from pitchgraph.streams import Floats
 
@@ -87,17 +88,17 @@ def hear(state: Record, f0: float, aperiodicity: float, level_db: float, step: f
     if is_clear:
         state.loudest_db = max(state.loudest_db, level_db)
 
-    is_mains, is_buzz = _is_mains(state.mean_hz, _AT_MAINS_RATIO), _is_mains(state.mean_hz / 2, _AT_MAINS_RATIO)
+    at_mains, is_buzz = is_mains(state.mean_hz, _AT_MAINS_RATIO), is_mains(state.mean_hz / 2, _AT_MAINS_RATIO)
     is_steady = state.tone_db > state.tone_peak_db - _STEADY_DB
-    state.mains_seconds = state.mains_seconds + step if is_tone and is_steady and (is_mains or is_buzz) else 0.0
-    if is_mains and state.mains_seconds >= _HUM_SECONDS:
+    state.mains_seconds = state.mains_seconds + step if is_tone and is_steady and (at_mains or is_buzz) else 0.0
+    if at_mains and state.mains_seconds >= _HUM_SECONDS:
         state.hum_db, state.hum_is_mains = state.tone_peak_db, True
     elif state.mains_seconds >= _BUZZ_SECONDS and level_db < state.floor_db + _ABOVE_HUM_DB:
         # A quiet note may have this pitch too, so it counts as hum only when it is back after a louder sound.
         if abs(state.tone_peak_db - state.hum_db) > _ABOVE_HUM_DB:
             state.hum_db, state.hum_is_mains, state.loudest_db = state.tone_peak_db, False, level_db
     elif level_db < state.hum_db + _ABOVE_HUM_DB:
-        is_other_tone = is_clear and not (_is_mains(f0, _SAME_TONE_RATIO) or _is_mains(f0 / 2, _SAME_TONE_RATIO))
+        is_other_tone = is_clear and not (is_mains(f0, _SAME_TONE_RATIO) or is_mains(f0 / 2, _SAME_TONE_RATIO))
         if is_other_tone or level_db < state.hum_db - _HUM_GONE_DB:
             state.hum_db = SILENCE_DB
 
@@ -105,18 +106,13 @@ def hear(state: Record, f0: float, aperiodicity: float, level_db: float, step: f
     quiet_db = max(below_voice_db, _QUIET_DB)
     hum_is_quiet = state.hum_db < (quiet_db if state.hum_is_mains else below_voice_db)
     is_hum = hum_is_quiet and level_db < state.hum_db + _ABOVE_HUM_DB
-    is_hum |= state.tone_peak_db < quiet_db and _is_mains(state.mean_hz, _NEAR_MAINS_RATIO)
+    is_hum |= state.tone_peak_db < quiet_db and is_mains(state.mean_hz, _NEAR_MAINS_RATIO)
 
     is_low = 0 < f0 < _RUMBLE_HZ and state.tone_peak_db < quiet_db
     is_rough = is_low and is_tone and aperiodicity > _CLEAR_APERIODICITY
     state.rumble_seconds += step * is_rough - state.rumble_seconds * min(step / _RUMBLE_MEMORY_SECONDS, 1.0)
     is_hum |= is_low and state.rumble_seconds > _RUMBLE_SECONDS and state.clear_seconds < _CLEAR_IN_RUMBLE_SECONDS
     return is_hum, state.tone_db if is_clear and not is_hum else math.inf
-
-
-@inner_kernel
-def _is_mains(frequency: float, tolerance: float) -> bool:
-    return abs(frequency / 50 - 1) < tolerance or abs(frequency / 60 - 1) < tolerance
 
 
 @kernel

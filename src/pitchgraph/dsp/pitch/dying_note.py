@@ -9,6 +9,7 @@ import math
 
 from pitchgraph.dsp.jit import inner_kernel
 from pitchgraph.dsp.levels import SILENCE_DB
+from pitchgraph.dsp.mains import HIGHEST_HUM_HZ
 from pitchgraph.dsp.records import Record, record
 from pitchgraph.streams import Floats
 
@@ -32,13 +33,12 @@ _LOST_APERIODICITY = 0.75  # the note has sunk into the background
 _SINKING_DB = 15.0  # a note this far below its peak
 _SINKING_APERIODICITY = 0.08  # and no more periodic than this is sinking into the background
 _ONSET_IN_HUM_DB = 6.0  # replaces the usual rise there, since the note beats with the hum
-_HIGHEST_HUM_HZ = 130.0  # a lower pitch that then appears without an onset is hum, alone or mixed with the note
 
 
 def dying_note(rate: int) -> Record:
     """The state that `keep_dying_note` carries from step to step, for periods in samples at `rate`."""
     return record(
-        shortest_hum_period=rate / _HIGHEST_HUM_HZ,
+        shortest_hum_period=rate / HIGHEST_HUM_HZ,  # a longer one that appears without an onset is hum
         period=0.0,
         clear_seconds=0.0,
         usual_aperiodicity=0.0,

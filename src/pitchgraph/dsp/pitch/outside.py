@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchgraph.dsp.mains import is_mains
 from pitchgraph.dsp.peaks import parabolic_peak
 from pitchgraph.streams import Floats, Samples
 
@@ -30,7 +31,6 @@ _SHORTER_PERIOD_MARGIN = 0.06  # a shorter period wins if its correlation is wit
 _STRONG_PARTIAL_RATIO = 3e-3  # of the strongest one's power; such partials tell a note from rumble
 _LOW_HARMONICS = 5
 _FEWEST_LOW_HARMONICS = 3  # of those, that a single note has; a clarinet has only the odd ones
-_MAINS_HZ = (50.0, 60.0, 100.0, 120.0)
 _MAINS_TOLERANCE_RATIO = 0.01  # the nearest notes of the scale are 2% away
 
 
@@ -105,13 +105,12 @@ class OutsideTest:
         numbers = np.arange(1, min(self._low_bins, len(power) - 1) * self._bin_hz / pitch, dtype=np.int64)
         partials = power[np.rint(numbers * pitch / self._bin_hz).astype(np.int64)]
         strong = numbers[partials > _STRONG_PARTIAL_RATIO * power.max()].tolist()
-        is_mains = any(abs(pitch / mains - 1) < _MAINS_TOLERANCE_RATIO for mains in _MAINS_HZ)
         if strong in ([1], [1, 2]):  # rumble looks the same
             return Finding(level_db, pitch, may_be_noise=True)
         # Notes of the range that sound together, or one of them over rumble, leave out most of the low harmonics.
         if sum(number <= _LOW_HARMONICS for number in strong) < _FEWEST_LOW_HARMONICS:
             return Finding(level_db)
-        return Finding(level_db, pitch, may_be_noise=is_mains)
+        return Finding(level_db, pitch, any(is_mains(pitch / n, _MAINS_TOLERANCE_RATIO) for n in (1, 2)))
 
     def _high_pitch(self, power: Samples) -> float:
         """The fundamental of the strongest partial, if it is above the range and its harmonics hold the power."""

@@ -77,7 +77,8 @@ class Salience(Node[SalienceParameters]):
         calibration, now = self._calibration, odds.astype(np.float64)
         fall, self._last_odds = np.maximum(np.concatenate(([self._last_odds], now[:-1])) - now, 0), float(now[-1])
         calibrated = now + calibration.odds_hold * fall + calibration.odds_bias
-        calibrated += calibration.low_note_odds * low_note_shares(frequency[:, 0], mass[:, 0])
+        if calibration.low_note_odds:
+            calibrated += calibration.low_note_odds * low_note_shares(frequency[:, 0], mass[:, 0])
         voicing = np.maximum(0.5 + 0.5 * np.tanh(calibrated / 2), _LEAST_PROBABILITY)
         confidence = np.minimum(mass**calibration.peak_power * voicing[:, None], 1)
         favour = self.params.threshold / (1 - self.params.threshold)

@@ -5,12 +5,12 @@ import numpy as np
 from pitchgraph.dsp.jit import kernel
 from pitchgraph.dsp.learned.layers import Singles
 from pitchgraph.dsp.learned.salience.architecture import BINS_PER_OCTAVE
+from pitchgraph.dsp.mains import is_mains
 from pitchgraph.streams import Floats
 
 _PEAK_REACH_BINS = 2  # a peak's centre is the mean over this many bins to each side
 _HALF_SEMITONE_BINS = BINS_PER_OCTAVE / 24
 _HIGHEST_LOW_NOTE_HZ = 95.0
-_MAINS_HZ = np.array([50.0, 60.0])
 _MAINS_TOLERANCE_RATIO = 0.025  # the network's pitch for hum in noise strays this far
 _CLEAR_MASSES = (0.75, 0.9)  # a peak is clear from the first of these probabilities, and fully so at the second
 
@@ -30,8 +30,8 @@ def strongest_peaks(
 
 def low_note_shares(frequency: Floats, mass: Floats) -> Floats:
     """From 0 to 1 for each peak, how surely it is a clear and low pitch that cannot be mains hum."""
-    is_mains = (np.abs(frequency[:, None] / _MAINS_HZ - 1) < _MAINS_TOLERANCE_RATIO).any(axis=1)
-    return np.asarray(np.interp(mass, _CLEAR_MASSES, (0, 1)) * (frequency < _HIGHEST_LOW_NOTE_HZ) * ~is_mains)
+    is_low_note = (frequency < _HIGHEST_LOW_NOTE_HZ) & ~is_mains(frequency, _MAINS_TOLERANCE_RATIO)
+    return np.asarray(np.interp(mass, _CLEAR_MASSES, (0, 1)) * is_low_note)
 
 
 @kernel
