@@ -17,4 +17,6 @@ nodes:
     gate_db: $gate_db
     # Noise matches a short segment more easily, so voicing needs more confidence.
     raw.voiced_above: 0.92
+    # The range check waits no longer than the tracker does, so it adds no lag.
+    checked.lookahead: 0.012
 result: pitch

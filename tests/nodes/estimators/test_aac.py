@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import RATE, cents, clock, harmonic, inner, run_nodes, steady, vibrato
 
+import pitchgraph
 from pitchgraph.dsp.pitch.aac import Search, aac_estimates
 
 SEGMENT, LONGEST, TAU = 720, 320, 0.008 * RATE
@@ -47,3 +48,11 @@ def test_without_a_peak_the_last_estimate_stands_as_a_guess(tmp_path):
     )
     assert not track.voiced[40:].any()
     assert np.abs(cents(track.guess[40:], 200)).max() < 100
+
+
+def test_the_range_check_delays_no_frame_of_aac_fast():
+    def delivered(settings):
+        stream = pitchgraph.load("aac-fast", **settings).open(RATE)
+        return np.cumsum([len(stream.push(block)) for block in steady(200, 0.5).reshape(-1, 40)])
+
+    assert (delivered({}) == delivered({"pitch.checked.lookahead": 0})).all()
