@@ -12,7 +12,8 @@ nodes:
   # YIN reports a pitch outside its range an octave or more off, so those frames are made unvoiced.
   inside: {type: in_range, pitch: raw, audio: clean, lookahead: 0.025}
   # Hum and echoes are periodic too, so they are told from the voice by their frequency and their level.
-  loud:   {type: gate, pitch: inside, audio: clean, detect_hum: true}
+  # A clear note passes however quiet it is, unless range_db is lowered from its 30 dB.
+  loud:   {type: gate, pitch: inside, audio: clean, detect_hum: true, strict_below_db: 30}
   # Mends stray octaves and short gaps. Frames within the tolerance keep their value, so vibrato keeps its depth.
   steady: {type: median, pitch: loud, window: 0.04, tolerance: 300}
 result: steady

@@ -41,6 +41,16 @@ def test_a_range_that_is_widened_on_the_estimator_is_heard(graph, node, others):
         assert np.abs(cents(track.f0, f0)).max() < 30, key
 
 
+@pytest.mark.parametrize(
+    ("graph", "node"), [("yin", "loud"), ("yin-refined", "coarse.loud"), ("aac", "loud"), ("aac-fast", "pitch.loud")]
+)
+def test_a_gate_that_is_narrowed_mutes_a_quiet_note(graph, node):
+    audio = np.r_[steady(200, 0.5), steady(250, 0.5) / 10]
+    for range_db, is_voiced in ((12, False), (28, True)):
+        track = pitchgraph.load(graph, **{f"{node}.range_db": range_db}).run(audio, RATE)
+        assert (track.voiced[np.abs(track.time - 0.75) < 0.15] == is_voiced).all()
+
+
 def test_a_node_that_follows_another_can_still_be_set():
     steps = load_plan("yin", {"raw.fmin": 28, "clean.fmin": 70}).steps
     assert (steps["raw"].params.fmin, steps["clean"].params.fmin) == (28, 70)

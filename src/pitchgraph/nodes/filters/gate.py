@@ -27,6 +27,9 @@ class GateParameters(Parameters):
         "Whether to recognise mains hum by its frequency. Hum is then unvoiced even within `range_db`, and any other "
         "sound with a confidence above 0.9 passes even below it.",
     )
+    strict_below_db: float = setting(
+        0, "With `detect_hum`, a `range_db` under this holds for confident sound too.", unit="dB", ge=0, le=400
+    )
 
 
 class Gate(Node[GateParameters]):
@@ -55,6 +58,8 @@ class Gate(Node[GateParameters]):
             hear_track(self._background, track.guess, track.confidence, levels, hop, heard)
         voice_levels = np.where(track.voiced, levels, SILENCE_DB)  # a bang must not mute what follows
         ceilings = heard.voice_db + _CLEAR_VOICE_SHARE * params.range_db
+        if params.range_db < params.strict_below_db:
+            ceilings[:] = np.inf
         peaks = falling_peak(voice_levels, params.recovery * hop, self._peak, ceilings)
         margin = levels - np.maximum(peaks - params.range_db, params.floor_db)
         is_open = hysteresis(margin, float(min(params.hysteresis_db, params.range_db / 2)), 0.0, self._open)
