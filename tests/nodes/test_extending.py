@@ -7,6 +7,7 @@ import runpy
 import numpy as np
 import pytest
 import soundfile
+from pydantic import create_model
 from support import RATE, cents, cli, clock, harmonic, inner, steady, vibrato, write_track
 
 import pitchgraph
@@ -230,3 +231,40 @@ def test_a_registered_class_is_a_node_type():
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+def voices(confidence, threshold, settings=None, **members):
+    """Whether an estimator with this parameter `threshold` voices frames of this confidence."""
+
+    class OwnParameters(extend.RangeParameters):
+        limit: float = extend.setting(0.9, "Another parameter.")
+
+    members["parameters"] = create_model("Own", __base__=OwnParameters, threshold=(float, threshold))
+    members["framing"] = lambda self, audio: extend.Framing(100)
+    members["estimate"] = lambda self, frames: (frames.time * 0 + 200, frames.time * 0 + confidence)
+    extend.register("own")(type("Own", (extend.FrameEstimator,), members))
+    return pitchgraph.load("own", **settings or {}).run(steady(200, 0.1), RATE).voiced.all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("threshold", "members", "limit"),
+    [
+        (extend.setting(0.1, "A depth."), {"voicing_parameter": None}, 0.5),
+        (extend.setting(0.1, "A depth."), {"voicing_parameter": "limit"}, 0.9),
+        (extend.setting(0.1, "A confidence."), {"voicing_parameter": "threshold"}, 0.1),
+        (extend.setting(-40, "A level."), {}, 0.5),
+        (extend.setting(3, "A ratio."), {}, 0.5),
+        (extend.setting(0.02, "A time.", unit="s"), {}, 0.5),
+    ],
+)
+def test_a_parameter_does_not_decide_voicing_by_its_name(threshold, members, limit):
+    assert voices(limit + 0.01, threshold, **members)
+    assert not voices(limit - 0.01, threshold, **members)
+
+
+@pytest.mark.parametrize("default", [0.2, 0.8, None, ...])
+def test_an_estimator_written_for_release_0_2_keeps_its_threshold(default):
+    for confidence in (0.69, 0.71):
+        with pytest.warns(DeprecationWarning, match="voicing_parameter"):
+            assert voices(confidence, extend.setting(default, "Voicing."), {"threshold": 0.7}) == (confidence > 0.7)

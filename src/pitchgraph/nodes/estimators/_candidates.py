@@ -11,6 +11,7 @@ from pitchgraph.streams import Candidates, Track
 
 
 class CandidateEstimator(FrameEstimator[Params]):
+    voicing_parameter = "threshold"
     outputs = {
         "pitch": Port(Track, "Each frame's best candidate, without regard to its neighbours."),
         "candidates": Port(Candidates, "Each frame's candidates, for `viterbi`."),

@@ -1,7 +1,8 @@
 """The base class of estimators that measure one frame of audio at a time."""
 
 import math
-from typing import NamedTuple, TypeVar
+import warnings
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +72,20 @@ class FrameEstimator(Node[Params]):
 
     rate: int
     """The sample rate of the frames, in Hz. It is set once `framing` has returned."""
+    voicing_parameter: ClassVar[str | None]
+    """The name of the parameter that a voiced frame's confidence must pass, or None for a fixed 0.5."""
+
+    def __init_subclass__(cls) -> None:
+        """Release 0.2 went by the name `threshold`. That holds for a class that declares nothing, where it can."""
+        super().__init_subclass__()
+        if hasattr(cls, "voicing_parameter") or (field := cls.parameters.model_fields.get("threshold")) is None:
+            return
+        has_unit = isinstance(field.json_schema_extra, dict) and "unit" in field.json_schema_extra
+        if not has_unit and (not isinstance(field.default, int | float) or 0 <= field.default <= 1):
+            cls.voicing_parameter = "threshold"
+            if cls.voicing is FrameEstimator.voicing:
+                remedy = 'set voicing_parameter = "threshold" in the class, or None if it means something else'
+                warnings.warn(f"{cls.__name__}: threshold is taken to decide voicing; {remedy}", DeprecationWarning, 2)
 
     def framing(self, audio: StreamInfo) -> Framing:
         """Choose the frames for this input, and set up whatever else depends on its rate. It is called once."""
@@ -81,8 +96,9 @@ class FrameEstimator(Node[Params]):
         raise NotImplementedError
 
     def voicing(self, confidence: Floats) -> NDArray[np.bool_]:
-        """Decide which frames are voiced: those whose confidence passes the parameter `threshold`, or else 0.5."""
-        threshold: float = getattr(self.params, "threshold", DEFAULT_THRESHOLD)
+        """Decide which frames are voiced: those whose confidence passes the one in `voicing_parameter`, or else 0.5."""
+        name = getattr(self, "voicing_parameter", None)
+        threshold: float = getattr(self.params, name) if name else DEFAULT_THRESHOLD
         return confidence > threshold
 
     def analyse(self, frames: Frames) -> Outputs:

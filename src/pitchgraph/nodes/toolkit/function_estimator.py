@@ -99,6 +99,7 @@ def estimator(
 class _FunctionEstimator(FrameEstimator[Any]):
     function: ClassVar["staticmethod[..., Any]"]
     working_rate: ClassVar[int | None]
+    voicing_parameter = "threshold"
 
     def framing(self, audio: StreamInfo) -> Framing:
         rate = self.working_rate or audio.rate
