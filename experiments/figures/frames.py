@@ -28,8 +28,9 @@ OURS = [
     "shrp",
     "pefac",
 ]
+GUARDED = {f"guarded-{name}": name for name in ("tpta", "aac", "shrp", "pefac")}
 PEERS = {"praat": "Praat", "rapt": "RAPT", "harvest": "Harvest", "swiftf0": "SwiftF0", "melodia": "Melodia"}
-LABELS = {name: f"`{name}`" for name in OURS} | PEERS
+LABELS = {name: f"`{name}`" for name in OURS} | {key: f"`{name}` in `guarded`" for key, name in GUARDED.items()} | PEERS
 RANGES_HZ = {"singing": (65, 1100), "instruments": (47, 2000), "mixtures": (65, 1500)}
 SPEECH_RANGE_HZ = (50, 500)
 SYNTHETIC = ("vibrato", "vowels", "contours")
@@ -79,6 +80,8 @@ def applies(tracker, clips):
     """Melodia is made for mixtures, and Harvest is too slow to run on every condition."""
     if tracker == "harvest":
         return clips in EXACTNESS.values()
+    if tracker in GUARDED:
+        return clips.corpus == "speech"
     if tracker == "rnn":
         return clips.corpus not in ("plucked", "orchestra")
     return tracker != "melodia" or clips.corpus == "mixtures"
@@ -95,7 +98,10 @@ def settings_for(corpus, clip):
 
 @cache
 def scorer_for(tracker, fmin, fmax, hop):
-    return Scorer(load_trackers([tracker], {"fmin": fmin, "fmax": fmax, "hop": hop}))
+    settings = {"fmin": fmin, "fmax": fmax, "hop": hop}
+    if tracker in GUARDED:
+        tracker, settings["estimator"] = "guarded", {"graph": GUARDED[tracker]}
+    return Scorer(load_trackers([tracker], settings))
 
 
 def measure(corpora, trackers=None, limit=None):
@@ -123,6 +129,6 @@ def measure(corpora, trackers=None, limit=None):
                 cells = {
                     key: f"{MEASURES[name].of(pooled(tracker, clips)):.{digits}f}" for key, clips in wanted.items()
                 }
-                if cells:
+                if cells and (tracker not in GUARDED or columns is SPEECH):
                     update_table(table, "tracker", list(columns), {LABELS[tracker]: cells}, LABELS.values())
             print(f"measured the frames of {tracker}", flush=True)

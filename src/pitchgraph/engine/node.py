@@ -198,7 +198,7 @@ class Composite(Node[Params]):
         return {}
 
     @staticmethod
-    def wired(node: Mapping[str, Any], **wires: str) -> Mapping[str, Any]:
+    def wired(node: Mapping[str, Any], **wires: Any) -> Mapping[str, Any]:
         """A node that the user wrote as a parameter, with its inputs connected and its lines kept for messages."""
         copy = Section.of(node, node.place) if isinstance(node, Section) else dict(node)
         copy.update(wires)

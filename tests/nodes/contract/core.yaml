@@ -19,6 +19,7 @@ cases:
     - {pitch: second, grid: first}
     - {pitch: second, hop: 0.004}
     - {pitch: second, grid: first, hop: 0.0013, combine: add}
+  guarded: [{}, {estimator: {type: tpta}, fmin: 80, fmax: 400, hop: 0.007}]
   refine: [{}, {iterations: 2, contour: first, estimator: {graph: yin}}]
   plot_out: [{audio: audio}]
   vowel: [{slope: 2, duration: 0.4, crescendo: 20}, {rate: 8000, vowel: i, duration: 0.4}]
