@@ -10,9 +10,12 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from pitchgraph.streams.track_frames import TrackFrames
+
 MODULES = ("pitchgraph", "pitchgraph.extend", "pitchgraph.testing")
 RESULT_TYPES = ("api.inspection.Page", "streams.track.ContinuousF0", "streams.notes.NoteTable")
 """Public functions return these, and nobody needs to import them."""
+_SHOWN_BASES = (TrackFrames,)
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")
 _INTRODUCTION = """\
 # Python reference
@@ -47,8 +50,9 @@ def is_exception(value: Any) -> bool:
 
 
 def members(entry: Entry) -> list[Entry]:
-    """The documented public methods and properties that a class itself defines."""
-    names = [name for name in vars(entry.value) if name[0] != "_"] if inspect.isclass(entry.value) else []
+    """The documented public methods and properties that a class defines, itself or in a base that has no entry."""
+    owners = [base for base in getattr(entry.value, "__mro__", ()) if base is entry.value or base in _SHOWN_BASES]
+    names = dict.fromkeys(name for owner in reversed(owners) for name in vars(owner) if name[0] != "_")
     found = [Entry(f"{entry.name}.{name}", getattr(entry.value, name)) for name in names]
     return [m for m in found if (inspect.isroutine(m.value) or isinstance(m.value, property)) and m.value.__doc__]
 

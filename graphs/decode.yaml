@@ -1,6 +1,6 @@
 # A .pgc file from harmonic-encode or mdct-encode to audio: add -o FILE.wav or -o FILE.flac.
 #
-# The file says which coder made it, and only that coder's branch runs. `model` is for a model of your own.
+# The file says which codec made it, and only that codec's branch runs. `model` is for a model of your own.
 version: 1
 params: {model: null}
 nodes:

@@ -16,7 +16,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pitchgraph
+from pitchgraph.engine.loading import load_plan
+from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.files import pgc
+from pitchgraph.nodes.pgc import _models
+from pitchgraph.streams.codecs import CODECS
 
 pytest.importorskip("constriction")
 DATA = Path(__file__).with_name("data")
@@ -53,6 +57,42 @@ def decoded(folder, data):
 def test_version_1_and_its_model_still_decode(coder):
     assert digest_of_integers(STORED[coder], PORTS[coder]) == DIGESTS[PORTS[coder]]
     assert_decodes_to_its_sound(STORED[coder])
+
+
+@coders
+def test_only_the_branch_of_the_files_codec_runs(coder):
+    stages = Scheduler(load_plan("decode").reading(STORED[coder]), 48000).stages
+    branch = {"harmonic": ["repair", "vocoder"], "mdct": ["filling", "inverse"]}[coder]
+    assert list(stages) == ["packets", "fitted", "blocks", *branch, "audio"]
+
+
+def test_a_decoder_of_one_coder_refuses_the_others_file():
+    with pytest.raises(pitchgraph.InputError, match=r"harmonic-v1\.pgc: leads to no result.*such as decode"):
+        digest_of_integers(STORED["harmonic"], "spectra")
+
+
+def test_a_second_version_is_read_beside_the_first(tmp_path, monkeypatch):
+    """The second version of this test has the same syntax, and stands for half the amplitude."""
+
+    class Halving(_models.MdctModel):
+        def decoded(self, blocks):
+            blocks = super().decoded(blocks)
+            return replace(blocks, coefficients=blocks.coefficients / 2)
+
+    second = CODECS["mdct", 1]._replace(version=2)
+    monkeypatch.setitem(CODECS, ("mdct", 2), second)
+    monkeypatch.setitem(_models.MODEL_TYPES, second, Halving)
+    reader = pgc.PgcReader(io.BytesIO(STORED["mdct"].read_bytes()), "first")
+    header = replace(reader.header, version=2)
+    packets = b"".join(pgc.packet_bytes(header, *packet) for packet in reader.packets())
+    (tmp_path / "a.pgc").write_bytes(pgc.header_bytes(header) + packets + pgc.end_bytes(header, reader.samples))
+    assert (tmp_path / "a.pgc").read_bytes()[4:6] == b"\2\1"
+    assert 0.45 < decode(tmp_path / "a.pgc").std() / decode(STORED["mdct"]).std() < 0.55
+    assert_decodes_to_its_sound(STORED["mdct"])
+    unknown = bytearray(pgc.header_bytes(header)[:-4])
+    unknown[5] = 0
+    with pytest.raises(pitchgraph.InputError, match=r"version 2 of coder number 0.*upgrade"):
+        decoded(tmp_path, unknown + zlib.crc32(unknown).to_bytes(4, "big"))
 
 
 def test_kernels_for_a_generic_processor_decode_the_same_integers(tmp_path):

@@ -155,6 +155,23 @@ class Graph:
         with replacing(Path(path)) as file:
             file.write(content.encode())
 
+    def to_networkx(self) -> Any:
+        """Give the graph as it runs, with composites and nested graphs expanded, to networkx.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            Its nodes have the graph's names, such as `fine`, or `fine/warp1` inside a composite, and the attributes
+            `type` and `params`. Each wire is an edge with the attributes `output` and `input`, which name its ports,
+            and `kind`. The attribute `result` of the whole is the pair of the result's node and port, or None.
+
+        Examples
+        --------
+        >>> list(pitchgraph.load("default").to_networkx().predecessors("fine"))
+        ['audio', 'coarse']
+        """
+        return self._plan.to_networkx()
+
     def __repr__(self) -> str:
         result = self._plan.result_kind.kind if self._plan.result_kind else "none"
         return f"<Graph {self._plan.name!r}: {len(self._plan.steps)} nodes, result: {result}>"

@@ -8,7 +8,7 @@ import numpy as np
 from pitchgraph.dsp.scales import frequency
 from pitchgraph.streams import Floats, Samples, Track
 from pitchgraph.streams.notes import Notes
-from pitchgraph.streams.track import LEAP
+from pitchgraph.streams.track_frames import LEAP
 
 _PARTIALS = (0.24, 0.12, 0.06, 0.03)  # overtones let a small loudspeaker convey a low pitch
 _HIGHEST_PARTIAL_OF_RATE = 0.45  # a partial above this share of the sample rate is left out, since it would alias

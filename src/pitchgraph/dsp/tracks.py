@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from pitchgraph.dsp.jit import inner_kernel, kernel
 from pitchgraph.streams import Floats
-from pitchgraph.streams.track import LEAP as LEAP
-from pitchgraph.streams.track import track_at as track_at
+from pitchgraph.streams.track_frames import LEAP as LEAP
+from pitchgraph.streams.track_frames import track_at as track_at
 
 
 def octaves_apart(first: Floats, second: Floats | float) -> Floats:

@@ -12,11 +12,8 @@ from pitchgraph.engine.document import (
     GRAPH_SUFFIXES,
     Document,
     Text,
-    find_graph,
-    names_estimator,
     open_graph,
     read_document,
-    read_graph,
 )
 from pitchgraph.engine.hints import unknown_setting
 from pitchgraph.engine.node import Composite
@@ -194,19 +191,12 @@ def _type_of(node: Section, name: str, place: Place) -> str | Text:
         if key == "type" and registry.is_type(written):
             registry.node_type(written)
             return written
-        is_named = written in registry.bundled_graphs() or os.path.lexists((place.folder or Path()) / written)
-        if key == "graph" and not is_named and names_estimator(written):
-            return open_graph(written)
-        if key == "graph" or written in registry.bundled_graphs() or written.lower().endswith(GRAPH_SUFFIXES):
-            path = find_graph(written, place.folder)
-            if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
-                raise GraphError(f"there is no graph file {str(path)!r}; check the path")
-        else:
+        if key == "type" and written not in registry.bundled_graphs() and not written.lower().endswith(GRAPH_SUFFIXES):
             known = {*registry.type_names(), *registry.bundled_graphs()}
             raise GraphError(f"unknown type {written!r}; {suggest(written, known)}")
+        return open_graph(written, place.folder or Path())
     except GraphError as error:
         raise place.error(f"node '{name}': {error}") from error
-    return read_graph(path)
 
 
 def _input_keys(node_type: str | Text, node: Section) -> list[str]:

@@ -3,11 +3,12 @@
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pitchgraph.engine.plan import Step, Wire
+from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.engine.watcher import Outline, Watcher
 from pitchgraph.streams import Audio
 
@@ -33,7 +34,7 @@ class _Box(NamedTuple):
 def diagram(outline: Outline) -> str:
     """An `svg` element. Each node is a group whose `data-node` attribute holds its name."""
     steps = {name: step for name, step in outline.plan.steps.items() if not issubclass(step.type, Watcher)}
-    rows = _rows(steps)
+    rows = _rows(replace(outline.plan, steps=steps))
     lanes = _lanes(rows)
     left = _MARGIN_PX + _LANE_WIDTH_PX * len(set(lanes.values()))
     row_width = max(map(len, rows)) * (_BOX_WIDTH_PX + _COLUMN_GAP_PX)
@@ -64,12 +65,12 @@ def setting_text(value: Any) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def _rows(steps: Mapping[str, Step]) -> list[list[Step]]:
+def _rows(plan: Plan) -> list[list[Step]]:
     """Each node lies one row below the lowest node that it reads."""
-    depth: dict[str, int] = {}
-    for name, step in steps.items():
-        depth[name] = 1 + max((depth[wire.node] for wire in step.wires.values()), default=-1)
-    return [[step for name, step in steps.items() if depth[name] == row] for row in range(max(depth.values()) + 1)]
+    import networkx  # The command `check` imports this module for its table, too.
+
+    rows = networkx.topological_generations(plan.to_networkx())
+    return [[step for name, step in plan.steps.items() if name in row] for row in rows]
 
 
 def _lanes(rows: Sequence[Sequence[Step]]) -> dict[Wire, int]:

@@ -47,15 +47,23 @@ class Document:
     """The overrides that name none of the graph's parameters or nodes."""
 
 
-def open_graph(graph: GraphSpecifier) -> Text:
-    """A mapping, a file, a bundled graph, or an estimator's type name, which stands for a graph of that one node."""
+def open_graph(graph: GraphSpecifier, folder: Path | None = None) -> Text:
+    """A mapping, a bundled graph, a file in `folder`, or else an estimator's type, which stands for a graph of it."""
     if isinstance(graph, Text):
         return graph
     if isinstance(graph, Mapping):
         return Text("graph", _checked_top(as_document(graph, Place("graph"))))
-    if isinstance(graph, str) and graph not in registry.bundled_graphs() and names_estimator(graph):
-        return _one_node_graph(graph)
-    return read_graph(find_graph(graph))
+    name = graph if isinstance(graph, str) and graph not in registry.bundled_graphs() else ""
+    if name and not _is_file(Path(folder or "", name)) and registry.is_estimator(name):
+        return _one_node_graph(name)
+    path = find_graph(graph, folder)
+    if folder and not _is_file(path):  # Only the user may name a pipe, since reading one can wait for ever.
+        raise GraphError(f"there is no graph file {str(path)!r}; check the path")
+    return read_graph(path)
+
+
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an overlong name)
 
 
 def find_graph(name: str | os.PathLike[str], folder: Path | None = None) -> Path:
@@ -67,7 +75,7 @@ def find_graph(name: str | os.PathLike[str], folder: Path | None = None) -> Path
         return registry.bundled_graphs()[name]
     path = Path(name) if folder is None else folder / name
     if not os.path.exists(path) and not path.suffix:  # noqa: PTH110 (Path.exists raises on an overlong name)
-        known = {*registry.bundled_graphs(), *([] if folder else registry.estimator_types())}
+        known = {*registry.bundled_graphs(), *registry.estimator_types()}
         raise GraphError(f"'{name}' is neither a file nor a bundled graph; {suggest(str(name), known)}")
     if path.suffix.lower() in AUDIO_SUFFIXES:
         raise GraphError(f"{path}: is audio, where a graph was expected; name the graph first, as in: run default FILE")
@@ -79,12 +87,6 @@ def read_graph(path: Path) -> Text:
     if not isinstance(top, Section):
         raise GraphError(f"{path}: not a graph; it needs version, nodes and result (see `pitchgraph graphs yin`)")
     return Text(path.stem, _checked_top(top), path)
-
-
-def names_estimator(name: str) -> bool:
-    """A graph file of the same name comes first."""
-    is_name = re.fullmatch(registry.NAME_PATTERN, name) and not os.path.isfile(name)  # noqa: PTH113
-    return bool(is_name) and registry.is_estimator(name)
 
 
 def _one_node_graph(type_name: str) -> Text:

@@ -115,6 +115,18 @@ class Plan:
     def result_kind(self) -> type[Chunk] | None:
         return None if self.result is None else self.steps[self.result.node].type.outputs[self.result.port].kind
 
+    def to_networkx(self) -> Any:
+        import networkx
+
+        graph = networkx.MultiDiGraph(name=self.name, result=self.result and tuple(self.result))
+        for name, step in self.steps.items():
+            graph.add_node(name, type=step.type_name, params=step.params.model_dump(mode="json"))
+            for port, wire in step.wires.items():
+                if wire.node in self.steps:
+                    kind = self.steps[wire.node].type.outputs[wire.port].kind.kind
+                    graph.add_edge(wire.node, name, key=port, output=wire.port, input=port, kind=kind)
+        return graph
+
     def reading(self, path: Path) -> "Plan":
         """The same plan with its open sources reading this file."""
         steps = {

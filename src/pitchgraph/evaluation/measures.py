@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pitchgraph.errors import GraphError, suggest
 from pitchgraph.evaluation.references import Reference
 from pitchgraph.streams import Floats, Track
-from pitchgraph.streams.track import covers
+from pitchgraph.streams.track_frames import covers
 
 GROSS_RATIO = 0.2
 GROSS_PERIOD = 0.000625

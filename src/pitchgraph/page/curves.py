@@ -11,7 +11,7 @@ from pitchgraph.dsp.scales import frequency
 from pitchgraph.page.recording import CANDIDATES_KEPT, Recording, main_pitch
 from pitchgraph.streams import Candidates, Contour, Floats, Slope, Track
 from pitchgraph.streams.notes import Notes, Onsets
-from pitchgraph.streams.track import track_at
+from pitchgraph.streams.track_frames import track_at
 
 _MOST_POINTS = 80_000  # of one curve; a browser draws more too slowly
 _CANDIDATE_WEIGHT = 0.1  # of a line's claim on the space, so that candidates are thinned first

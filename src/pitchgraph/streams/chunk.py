@@ -32,11 +32,12 @@ class Chunk:
             object.__setattr__(self, "_info", info)
         return self
 
-    def __setstate__(self, state: Any) -> None:
-        """Copies and pickles would otherwise assign the slot, which a frozen class refuses."""
-        arrays, slots = state if isinstance(state, tuple) else (state, {})
-        vars(self).update(arrays or {})
-        self._with_info(slots.get("_info"))
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_info": self.info}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values()), ()))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pitchgraph.streams.chunk import Chunk, Floats, Indices, Samples, Table
 from pitchgraph.streams.info import Description, StreamInfo, exact, frame_count, sample_count
-from pitchgraph.streams.track import TrackDescription
+from pitchgraph.streams.track_frames import TrackDescription
 
 Symbols = NDArray[np.int32]
 

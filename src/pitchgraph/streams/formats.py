@@ -1,15 +1,13 @@
 """The layout of tracks and other tables in files. The output nodes and `Track.save` both write through this."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.streams.chunk import Table
 from pitchgraph.streams.info import StreamInfo
-
-if TYPE_CHECKING:
-    from pitchgraph.streams.track import Track
+from pitchgraph.streams.track_frames import TrackFrames
 
 VERSION = 1
 """The version of our NPZ and JSON Lines files."""
@@ -54,7 +52,7 @@ def npz_constants(rows: Table, hop: float) -> dict[str, Any]:
     return {"format": f"pitchgraph-{rows.kind}", "version": VERSION, "hop": hop}
 
 
-def mirex_rows(track: "Track", info: StreamInfo, *, guesses: bool = False) -> bytes:
+def mirex_rows(track: TrackFrames, info: StreamInfo, *, guesses: bool = False) -> bytes:
     frequency = np.where(track.voiced, track.f0, 0.0 - track.guess) if guesses else track.f0
     return formatted_rows(f"{time_format(info)}\t%.5f\n", track.time, frequency)
 
@@ -67,7 +65,7 @@ def pitchtier_header(start: float, end: float, count: int) -> bytes:
     return f"{_praat_header('PitchTier', start, end)}points: size = {count}\n".encode()
 
 
-def pitchtier_points(voiced: "Track", info: StreamInfo, written: int) -> bytes:
+def pitchtier_points(voiced: TrackFrames, info: StreamInfo, written: int) -> bytes:
     """`written` counts the points that come before these."""
     template = f"points [%d]:\n    number = {time_format(info)}\n    value = %.5f\n"
     return formatted_rows(template, written + 1 + np.arange(len(voiced)), voiced.time, voiced.f0)
@@ -79,7 +77,7 @@ def pitch_header(first_time: float, end: float, count: int, hop: float, fmax: fl
     return f"{_praat_header('Pitch 1', min(first_time, 0), end)}{grid}frames []:\n".encode()
 
 
-def pitch_frames(track: "Track") -> bytes:
+def pitch_frames(track: TrackFrames) -> bytes:
     """A line for each frame: its intensity, the number of candidates, and the Hz and strength of each.
 
     The first candidate is the chosen one. An unvoiced frame has its guess as the second, which Praat's editor lets

@@ -1,19 +1,17 @@
 """Draws a track with Matplotlib."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pitchgraph.errors import GraphError, require
-
-if TYPE_CHECKING:
-    from pitchgraph.streams.track import Track
+from pitchgraph.streams.track_frames import TrackFrames
 
 _PAUSE_HOPS = 1.5  # rows further apart than this have a pause between them
 
 
 def plot_track(
-    track: "Track", axes: Any, start: float | None, end: float | None, semitones: bool, style: dict[str, Any]
+    track: TrackFrames, axes: Any, start: float | None, end: float | None, semitones: bool, style: dict[str, Any]
 ) -> Any:
     if start is not None and end is not None and start >= end:
         raise GraphError(f"start ({start:g} s) is not before end ({end:g} s); swap or correct them")

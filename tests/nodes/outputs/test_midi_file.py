@@ -1,6 +1,7 @@
 import subprocess
 from pathlib import Path
 
+import mido
 import numpy as np
 import pytest
 import soundfile
@@ -99,6 +100,15 @@ def test_no_drift_at_any_tempo(tmp_path, tempo):
     pitchgraph.load(write_graph(tmp_path, nodes, "f0")).run()
     notes = Synth.from_file(tmp_path / "out.mid").notes
     np.testing.assert_allclose([(n.start, n.end) for n in notes], [(0, 39), (40, 79), (80, 119)], atol=0.0005)
+
+
+@pytest.mark.parametrize(("own", "written"), [({}, 96), ({"mid.tempo": 120}, 120), ({"mid.tempo": 60}, 60)], ids=str)
+def test_a_tempo_that_is_given_to_the_file_is_written(tmp_path, own, written):
+    graph = write_graph(
+        tmp_path, {"f0": {"type": "yin", "audio": "audio"}, "cut": {"type": "notes", "pitch": "f0", "tempo": 96}}
+    )
+    run_outputs(graph, [tmp_path / "out.mid"], steady(220, 0.3), **own)
+    assert mido.MidiFile(tmp_path / "out.mid").tracks[0][0].tempo == 60_000_000 // written
 
 
 def test_notes_that_are_already_cut(tmp_path):

@@ -9,7 +9,7 @@ from pitchgraph.errors import GraphError
 from pitchgraph.nodes.meters._meter import Meter, MeterParameters
 from pitchgraph.streams import frame_count
 from pitchgraph.streams.coding import BitRate, Breakpoints, Coded, CodedDescription
-from pitchgraph.streams.track import TrackDescription
+from pitchgraph.streams.track_frames import TrackDescription
 
 _PARTS = ("spectrum", "noise", "contour")
 _FLOAT_BITS = 32

@@ -8,7 +8,7 @@ from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.streams import Floats, Track
 from pitchgraph.streams.coding import Breakpoints
-from pitchgraph.streams.track import TrackDescription
+from pitchgraph.streams.track_frames import TrackDescription
 
 _REFERENCE = 440.0  # Hz at level 0
 _MARGIN = 1e-7  # cents kept in hand for rounding

@@ -123,7 +123,7 @@ class Unwarp(Node[UnwarpParameters]):
     def _second_at(self, warped_time: Floats) -> Track:
         positions = warped_time / self._second.info.hop
         first = max(min(math.floor(positions.min()), self._second.end - 1), 0)
-        frames = self._second.read(first, math.floor(positions.max()) + 2)
+        frames: Track = self._second.read(first, math.floor(positions.max()) + 2)
         if not len(frames):
             return Track(warped_time, *np.zeros((3, len(warped_time))))
         return track_at(frames, positions - first, warped_time)
