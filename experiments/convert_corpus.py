@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from pitchgraph.atomic import replacing
 from pitchgraph.errors import PitchgraphError
 from pitchgraph.evaluation.corpora import find_clips
-from pitchgraph.files.atomic import replacing
 
 
 def convert(corpus, folder, prefix, mixtures):

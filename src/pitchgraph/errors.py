@@ -74,3 +74,7 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5 if len(names) > 1 else 0):
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
+
+
+def os_reason(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()

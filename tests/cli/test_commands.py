@@ -13,9 +13,9 @@ import soundfile
 from support import RATE, cli, steady, write_graph
 
 import pitchgraph
+from pitchgraph.atomic import replacing
 from pitchgraph.cli.run import EPILOG
 from pitchgraph.engine import registry
-from pitchgraph.files.atomic import replacing
 
 COMMAND = [sys.executable, "-m", "pitchgraph"]
 

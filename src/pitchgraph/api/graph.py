@@ -14,13 +14,13 @@ from pitchgraph.api.cache import cached_plan
 from pitchgraph.api.compiling import warm_up
 from pitchgraph.api.running import NOMINAL_RATE, check_outputs, run_plan
 from pitchgraph.api.stream import Stream, as_samples, joined
+from pitchgraph.atomic import replacing
 from pitchgraph.engine.document import Text, open_graph
 from pitchgraph.engine.loading import as_overrides, load_plan
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.engine.watcher import Outline
 from pitchgraph.errors import GraphError, PitchgraphError
-from pitchgraph.files.atomic import replacing
 from pitchgraph.streams import Track
 
 if TYPE_CHECKING:

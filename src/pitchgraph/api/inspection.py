@@ -7,9 +7,9 @@ from dataclasses import replace
 from html import escape
 from pathlib import Path
 
+from pitchgraph.atomic import replacing
 from pitchgraph.engine import registry
 from pitchgraph.engine.plan import Plan, Step
-from pitchgraph.files.atomic import replacing
 from pitchgraph.files.yaml import Place
 
 _FRAME_HEIGHT_PX = 800  # fits the controls and three lanes

@@ -7,10 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from pitchgraph.api.stream import Stream
+from pitchgraph.atomic import identity
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError
-from pitchgraph.files.atomic import identity
 from pitchgraph.streams import Chunk
 
 BLOCK_SIZE = 65536

@@ -9,6 +9,7 @@ from typing import Any
 
 from pitchgraph.api.intervals import Row, table_csv
 from pitchgraph.api.running import BLOCK_SIZE, files_read
+from pitchgraph.atomic import STANDARD_STREAM, PendingFile, identity, replacing
 from pitchgraph.batch.jobs import Finished, Job, Runner
 from pitchgraph.batch.ledger import Entry, Ledger, kept
 from pitchgraph.batch.plans import PLACEHOLDER, file_digest, output_endings, portable, resolved
@@ -17,7 +18,6 @@ from pitchgraph.batch.work import Outcome, Pool
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, InputError, PitchgraphError, warn
-from pitchgraph.files.atomic import STANDARD_STREAM, PendingFile, identity, replacing
 from pitchgraph.files.suffixes import AUDIO_SUFFIXES, CODED_SUFFIXES, TRACK_SUFFIXES
 from pitchgraph.streams import Track
 

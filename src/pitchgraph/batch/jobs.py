@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from pitchgraph.api.intervals import Row, interval_rows
 from pitchgraph.api.running import run_plan
+from pitchgraph.atomic import writing
 from pitchgraph.batch.ledger import Entry, is_changed, kept
 from pitchgraph.batch.plans import file_digest, with_params
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import InputError, warn
-from pitchgraph.files.atomic import writing
 from pitchgraph.files.audio import AudioFile
 from pitchgraph.files.tracks import read_rows
 from pitchgraph.streams import Track

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import IO, Self
 
 from pitchgraph import __version__
+from pitchgraph.atomic import replacing, writable_target, writing
 from pitchgraph.batch.plans import file_digest, saved_endings
 from pitchgraph.errors import OutputError, PitchgraphError
-from pitchgraph.files.atomic import replacing, writable_target, writing
 
 NAME = "pitchgraph-batch.log"
 VERSION = 2

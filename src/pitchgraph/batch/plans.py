@@ -8,6 +8,7 @@ from typing import Any
 
 from pitchgraph import __version__
 from pitchgraph.api.compiling import warm_up
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.engine.document import VERSION
 from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.engine.plugins import loaded_plugins
@@ -15,7 +16,6 @@ from pitchgraph.engine.registry import NodeType, node_type
 from pitchgraph.engine.saving import dumped
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.text import unreadable
 from pitchgraph.files.yaml import read_yaml
 

@@ -7,9 +7,8 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import TypeVar
 
-from pitchgraph.errors import warn
+from pitchgraph.errors import os_reason, warn
 from pitchgraph.files.suffixes import AUDIO_SUFFIXES, TRACK_SUFFIXES
-from pitchgraph.files.text import os_reason
 
 __all__ = ["AUDIO_SUFFIXES", "TRACK_SUFFIXES", "absolute", "mirror", "walk"]
 

@@ -147,7 +147,7 @@ def _noises(names: Sequence[str], levels: Sequence[str]) -> list[tuple["Noise | 
 
 def _check_outputs(outputs: Sequence[Path], evaluation: "Evaluation") -> None:
     """Before the work, which may take hours."""
-    from pitchgraph.files.atomic import PendingFile, identity
+    from pitchgraph.atomic import PendingFile, identity
 
     inputs = set(map(identity, evaluation.inputs))
     for path in outputs:
@@ -177,9 +177,9 @@ def _run(evaluation: "Evaluation", pool: "Pool") -> None:
 
 
 def _present(evaluation: "Evaluation", measures: Sequence[str], outputs: Sequence[Path], pool: "Pool") -> None:
+    from pitchgraph.atomic import replacing
     from pitchgraph.evaluation.report import html_report
     from pitchgraph.evaluation.tables import tables, tidy_csv
-    from pitchgraph.files.atomic import replacing
 
     try:  # the files first, since a closed pipe would end the run; the tables even if a file fails
         for path in outputs if evaluation.tallies or evaluation.lags else []:

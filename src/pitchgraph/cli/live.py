@@ -10,12 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.cli.terminal import say
 from pitchgraph.engine.changes import Changeables
 from pitchgraph.engine.loading import Attachment
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, warn
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.live.controls import open_controls
 from pitchgraph.live.running import Status, listen, play
 from pitchgraph.live.tuner import Tuner

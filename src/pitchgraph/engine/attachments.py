@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.engine import registry
 from pitchgraph.engine.document import override_nodes
 from pitchgraph.engine.watcher import Watcher
 from pitchgraph.errors import GraphError, suggest
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.yaml import Place, Section
 from pitchgraph.streams import Chunk
 

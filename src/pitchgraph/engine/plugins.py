@@ -7,8 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from pitchgraph.engine import registry
-from pitchgraph.errors import GraphError, PitchgraphError
-from pitchgraph.files.text import os_reason
+from pitchgraph.errors import GraphError, PitchgraphError, os_reason
 
 _loaded: dict[Path, str] = {}
 

@@ -11,9 +11,9 @@ from typing import IO
 
 import numpy as np
 
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.errors import InputError, install_hint, warn
 from pitchgraph.files import audio_decoders
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.audio_decoders import JOINED, Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
 from pitchgraph.files.pipes import is_seekable
 from pitchgraph.files.text import unreadable

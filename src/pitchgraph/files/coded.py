@@ -14,8 +14,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.errors import InputError
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.npz import read_header
 from pitchgraph.files.text import unreadable
 from pitchgraph.streams import Floats

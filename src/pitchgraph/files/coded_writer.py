@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pitchgraph.files.atomic import PendingFile
+from pitchgraph.atomic import PendingFile
 from pitchgraph.files.coded import FORMAT_PREFIX, VERSION
 from pitchgraph.streams.coding import Coded, Harmonics, HarmonicsLayout, Layout
 

@@ -10,8 +10,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.atomic import PendingFile, writing
 from pitchgraph.errors import InputError
-from pitchgraph.files.atomic import PendingFile, writing
 from pitchgraph.files.pipes import is_seekable
 
 

@@ -5,7 +5,7 @@ import contextlib
 import sys
 from pathlib import Path
 
-from pitchgraph.errors import InputError
+from pitchgraph.errors import InputError, os_reason
 
 UNDECODABLE = "\ufffd"
 
@@ -16,10 +16,6 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-
-
-def os_reason(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()
 
 
 def unreadable(name: Path | str, error: OSError) -> InputError:

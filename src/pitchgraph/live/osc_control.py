@@ -5,8 +5,7 @@ import socket
 from collections import deque
 from typing import Any
 
-from pitchgraph.errors import GraphError, InputError
-from pitchgraph.files.text import os_reason
+from pitchgraph.errors import GraphError, InputError, os_reason
 
 _LONGEST_PACKET_BYTES = 4096
 _BUNDLE = b"#bundle\0"

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from pitchgraph.api.compiling import warm_up
 from pitchgraph.api.running import NOMINAL_RATE, check_outputs, check_paths
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError, InputError, PitchgraphError
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.audio import AudioFile
 from pitchgraph.live.capture import LONGEST_WAIT
 from pitchgraph.live.controls import Controls

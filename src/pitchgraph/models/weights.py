@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pitchgraph.atomic import replacing
 from pitchgraph.errors import GraphError
-from pitchgraph.files.atomic import replacing
 
 FORMAT, VERSION = "pitchgraph-weights", 1
 MAX_FILE_BYTES = 1 << 30

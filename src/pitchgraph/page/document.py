@@ -12,9 +12,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from pitchgraph.atomic import PendingFile
 from pitchgraph.engine.diagram import delay_text, diagram, setting_text
 from pitchgraph.engine.watcher import Outline
-from pitchgraph.files.atomic import PendingFile
 from pitchgraph.page.clocks import Clock, clocks
 from pitchgraph.page.curves import curves
 from pitchgraph.page.recording import Recording, main_audio

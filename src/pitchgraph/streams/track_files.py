@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pitchgraph.atomic import replacing
 from pitchgraph.errors import GraphError
-from pitchgraph.files.atomic import replacing
 from pitchgraph.streams import formats
 from pitchgraph.streams.info import StreamInfo
 from pitchgraph.streams.track_frames import TrackFrames

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from pitchgraph.atomic import PendingFile, writing
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import OutputError, is_closed_pipe
-from pitchgraph.files.atomic import PendingFile, writing
 from pitchgraph.streams import Table, Track
 from pitchgraph.streams.formats import formatted_rows as formatted_rows
 from pitchgraph.streams.formats import number_format as number_format

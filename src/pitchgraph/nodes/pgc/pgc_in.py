@@ -6,9 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import IO
 
+from pitchgraph.atomic import STANDARD_STREAM
 from pitchgraph.engine.node import Infos, Inputs, Outputs, Port, Source
 from pitchgraph.engine.parameters import InputPath, Parameters, setting
-from pitchgraph.files.atomic import STANDARD_STREAM
 from pitchgraph.files.pgc import PgcReader
 from pitchgraph.files.text import unreadable
 from pitchgraph.streams import StreamInfo

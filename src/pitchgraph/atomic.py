@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from pitchgraph.errors import OutputError
-from pitchgraph.files.text import os_reason
+from pitchgraph.errors import OutputError, os_reason
 
 STANDARD_STREAM = "-"
 _NAME_LENGTH = 48  # of an output's name that its temporary name keeps
