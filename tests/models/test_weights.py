@@ -1,5 +1,6 @@
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,14 @@ def test_round_trip(tmp_path, half):
     np.testing.assert_equal(dict(read_weights(tmp_path / "w", "toy").arrays), ARRAYS)
 
 
+def test_the_same_weights_give_the_same_file_under_any_name(tmp_path):
+    paths = [tmp_path / name for name in ("a", "grün 声", *(["\udcff"] if sys.platform == "linux" else []))]
+    for path in paths:
+        write_weights(path, Weights("toy", {}, {"turned": ARRAYS["a"].T, "none": np.zeros((0, 2), np.float32)}))
+        assert read_weights(path, "toy").array("turned", 3, 2).tolist() == [[0, 3], [1, 4], [2, 5]]
+    assert len({path.read_bytes() for path in paths}) == 1
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -52,10 +61,13 @@ def test_round_trip(tmp_path, half):
         (lambda h: h["__metadata__"].update(kind="other"), "kind 'other'"),
         (lambda h: h["__metadata__"].update(settings="3"), "damaged"),
         (lambda h: h.pop("__metadata__"), "not a pitchgraph weights file"),
-        (lambda h: h["a"].update(shape=[10**9, 10**9]), "size it declares"),
-        (lambda h: h["a"].update(shape=[-2, -3]), "size it declares"),
+        (lambda h: h["a"].update(shape=[10**9, 10**9]), "damaged"),
+        (lambda h: h["a"].update(shape=[-2, -3]), "damaged"),
         (lambda h: h["a"].update(dtype="O"), "damaged"),
-        (lambda h: h.update(again=h["a"]), "size it declares"),
+        (lambda h: h["a"].update(dtype="I32"), "not finite floats"),
+        (lambda h: h["a"].update(dtype="BF16", shape=[12]), "damaged"),
+        (lambda h: h["a"].update(dtype="F8_E5M2", shape=[24]), "damaged"),
+        (lambda h: h.update(again=h["a"]), "damaged"),
         (lambda h: h.update(a=None), "damaged"),
     ],
 )

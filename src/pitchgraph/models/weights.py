@@ -5,7 +5,7 @@ than the file. The header's metadata gives the format's version, the kind of mod
 """
 
 import json
-import math
+import stat
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from safetensors import SafetensorError, safe_open
 
 from pitchgraph.atomic import replacing
 from pitchgraph.errors import GraphError
 
 FORMAT, VERSION = "pitchgraph-weights", 1
 MAX_FILE_BYTES = 1 << 30
-_MAX_HEADER_BYTES = 1 << 20
 _TYPES: dict[str, np.dtype[Any]] = {"F32": np.dtype("<f4"), "F16": np.dtype("<f2")}
 _REMEDY = "give a file written by `pitchgraph train`"
 
@@ -51,7 +51,10 @@ class Weights:
 
 
 def write_weights(path: Path, weights: Weights, *, half: bool = False) -> None:
-    """Write `weights`, in 16-bit floats if `half`. An older file stays until the new one is complete."""
+    """Write `weights`, in 16-bit floats if `half`. An older file stays until the new one is complete.
+
+    The library's writer puts the metadata in a random order, so with it the same weights would not give the same file.
+    """
     code = "F16" if half else "F32"
     header: dict[str, Any] = {}
     data = bytearray()
@@ -75,43 +78,35 @@ def write_weights(path: Path, weights: Weights, *, half: bool = False) -> None:
 def read_weights(path: Path, kind: str) -> Weights:
     """Read a file that holds a model of this `kind`."""
     try:
-        if path.exists() and (not path.is_file() or path.stat().st_size > MAX_FILE_BYTES):
+        if not stat.S_ISREG((status := path.stat()).st_mode) or status.st_size > MAX_FILE_BYTES:
             raise GraphError(f"{path}: is not a file of at most {MAX_FILE_BYTES >> 20} MB; {_REMEDY}")
-        content = path.read_bytes()
+        path.open("rb").close()  # The library reports a file that may not be read as a missing one.
+        with safe_open(path, "numpy") as file:
+            about = file.metadata() or {}
+            _check_kind(path, about, kind)
+            arrays = {name: file.get_tensor(name) for name in file.offset_keys()}
+        if zlib.crc32(b"".join(array.tobytes() for array in arrays.values())) != int(about["crc32"]):
+            raise ValueError("the checksum is wrong")
+        for name, array in arrays.items():
+            if array.dtype not in _TYPES.values() or not np.isfinite(array).all():
+                raise ValueError(f"{name!r} holds values that are not finite floats")
+        singles = {name: array.astype(np.float32) for name, array in arrays.items()}
+        return Weights(kind, dict(json.loads(about["settings"])), singles, str(path))
+    except GraphError:
+        raise
     except OSError as error:
-        raise GraphError(f"{path}: cannot read the model ({error.strerror}); {_REMEDY}") from error
-    length = int.from_bytes(content[:8], "little")
-    try:
-        header = json.loads(content[8 : 8 + min(length, _MAX_HEADER_BYTES)])
-        about = header.pop("__metadata__")
-        ours, version, found = about["format"] == FORMAT, int(about["version"]), str(about["kind"])
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
-        ours = False
-    if not ours:
-        raise GraphError(f"{path}: is not a pitchgraph weights file, or its header is damaged; {_REMEDY}")
-    if version > VERSION:
+        raise GraphError(f"{path}: cannot read the model ({error.strerror or error}); {_REMEDY}") from error
+    except (SafetensorError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"is not a pitchgraph weights file, or is damaged or cut short ({error!s:.120})"
+        raise GraphError(f"{path}: {cause}; copy or train it again") from error
+
+
+def _check_kind(path: Path, about: Mapping[str, str], kind: str) -> None:
+    if about.get("format") != FORMAT:
+        raise GraphError(f"{path}: is not a pitchgraph weights file; {_REMEDY}")
+    if (version := int(about["version"])) > VERSION:
         raise GraphError(f"{path}: has weights format {version}, and this release reads {VERSION}; upgrade pitchgraph")
-    if found != kind:
+    if (found := about["kind"]) != kind:
         raise GraphError(
             f"{path}: holds a model of kind {found!r}, not {kind!r}; give the weights of this node's model"
         )
-    data = memoryview(content)[8 + length :]
-    try:
-        if zlib.crc32(data) != int(about["crc32"]):
-            raise ValueError("the checksum is wrong")
-        return Weights(kind, dict(json.loads(about["settings"])), _arrays(header, data), str(path))
-    except (ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
-        raise GraphError(f"{path}: is damaged or cut short ({error}); copy or train it again") from error
-
-
-def _arrays(header: dict[str, Any], data: memoryview) -> dict[str, NDArray[np.float32]]:
-    arrays, position = {}, 0
-    for name, entry in sorted(header.items(), key=lambda item: item[1]["data_offsets"]):
-        dtype, shape, (start, end) = _TYPES[entry["dtype"]], entry["shape"], entry["data_offsets"]
-        whole = all(type(size) is int and size >= 0 for size in shape)
-        if not whole or start != position or end > len(data) or end - start != math.prod(shape) * dtype.itemsize:
-            raise ValueError(f"{name!r} does not have the size it declares")
-        arrays[name], position = np.frombuffer(data[start:end], dtype).reshape(shape).astype(np.float32), end
-        if not np.isfinite(arrays[name]).all():
-            raise ValueError(f"{name!r} holds values that are not finite")
-    return arrays
