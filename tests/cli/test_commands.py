@@ -2,10 +2,12 @@ import contextlib
 import os
 import re
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -142,8 +144,13 @@ def test_a_closed_standard_stream(voice, descriptor, source, status):
 
 def test_without_a_writable_cache_it_says_that_it_compiles_and_runs(voice, tmp_path):
     graph = write_graph(tmp_path, {"out": {"type": "resample", "audio": "audio", "rate": 8000}})
-    # Numba then looks only at NUMBA_CACHE_DIR, which cannot be made inside a file.
-    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(voice / "cache")}
+    # A file in a folder's place stops even root. Numba tries that folder beside each module, and the user's cache.
+    package = Path(pitchgraph.__file__).parent
+    shutil.copytree(package, tmp_path / "site/pitchgraph", ignore=shutil.ignore_patterns("__pycache__", "models"))
+    for folder in list((tmp_path / "site").glob("**/")):
+        (folder / "__pycache__").touch()
+    nowhere = {name: str(voice / "cache") for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME")}
+    nowhere["PYTHONPATH"] = str(tmp_path / "site")
     assert_one_line(
         cli("run", graph, voice, "-o", "out.wav", env={**os.environ, **nowhere}), 0, "compiling", "NUMBA_CACHE_DIR"
     )

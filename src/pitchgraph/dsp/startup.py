@@ -1,4 +1,4 @@
-"""Starts Numba without the import of SciPy's linear algebra, which takes a sixth of a short run."""
+"""Starts Numba without the import of SciPy's linear algebra, which takes a tenth of a short run."""
 
 import sys
 
@@ -12,6 +12,9 @@ def start_numba() -> None:
 
     As it loads its first kernel, Numba imports SciPy's BLAS to see whether np.convolve and np.correlate can use it.
     Our kernels call neither. In a plugin's kernels they still work afterwards, with plain loops.
+
+    Numba has no setting for this check, and a None in `sys.modules` is Python's documented way to make an import fail.
+    The entry is gone on return. docs/measurements.md says what it saves.
     """
     if _BLAS in sys.modules:
         return
