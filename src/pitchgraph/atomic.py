@@ -58,6 +58,7 @@ class PendingFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._temporary: Path | None = None
+        self._scratch_files: list[IO[bytes]] = []
         self.file: IO[bytes]
         with writing(path):
             if str(path) == STANDARD_STREAM:
@@ -79,7 +80,13 @@ class PendingFile:
     def scratch(self) -> IO[bytes]:
         """A nameless file on the same disk, for a format that must know its length before its content."""
         with writing(self.path):
-            return tempfile.TemporaryFile(dir=self._temporary.parent if self._temporary else None)
+            file = tempfile.TemporaryFile(dir=self._temporary.parent if self._temporary else None)  # noqa: SIM115
+        self._scratch_files.append(file)
+        return file
+
+    def append(self, scratch: IO[bytes]) -> None:
+        scratch.seek(0)
+        shutil.copyfileobj(scratch, self.file)
 
     def commit(self) -> None:
         try:
@@ -95,9 +102,9 @@ class PendingFile:
             self.discard()
 
     def discard(self) -> None:
-        if str(self.path) != STANDARD_STREAM:
-            with contextlib.suppress(OSError):
-                self.file.close()
+        for file in self._scratch_files + [self.file] * (str(self.path) != STANDARD_STREAM):
+            with contextlib.suppress(OSError):  # On a full disk, closing repeats a failure that is already reported.
+                file.close()
         if self._temporary is not None:
             self._temporary.unlink(missing_ok=True)
 

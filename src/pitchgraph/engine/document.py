@@ -56,7 +56,7 @@ def open_graph(graph: GraphSpecifier, folder: Path | None = None) -> Text:
     name = graph if isinstance(graph, str) and graph not in registry.bundled_graphs() else ""
     if name and not _is_file(Path(folder or "", name)) and registry.is_estimator(name):
         return _one_node_graph(name)
-    path = find_graph(graph, folder)
+    path = _find_graph(graph, folder)
     if folder and not _is_file(path):  # Only the user may name a pipe, since reading one can wait for ever.
         raise GraphError(f"there is no graph file {str(path)!r}; check the path")
     return read_graph(path)
@@ -66,7 +66,7 @@ def _is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on an overlong name)
 
 
-def find_graph(name: str | os.PathLike[str], folder: Path | None = None) -> Path:
+def _find_graph(name: str | os.PathLike[str], folder: Path | None = None) -> Path:
     """A bundled graph's name always means that graph; write `./yin` for a file of the same name."""
     if not isinstance(name, str | os.PathLike):
         remedy = "give a bundled graph's name, a file or a mapping (a loaded graph has .run)"
@@ -149,10 +149,6 @@ def override_nodes(nodes: Section, overrides: Section) -> Section:
         else:
             unused.put(key, value, overrides.place_of(key))
     return unused
-
-
-def node_names(path: Path) -> set[str]:
-    return set(read_graph(path).section("nodes"))
 
 
 def _checked_top(top: Section) -> Section:

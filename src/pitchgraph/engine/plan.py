@@ -120,7 +120,7 @@ class Plan:
 
         graph = networkx.MultiDiGraph(name=self.name, result=self.result and tuple(self.result))
         for name, step in self.steps.items():
-            graph.add_node(name, type=step.type_name, params=step.params.model_dump(mode="json"))
+            graph.add_node(name, type=step.type_name, params=dict(step.params))
             for port, wire in step.wires.items():
                 if wire.node in self.steps:
                     kind = self.steps[wire.node].type.outputs[wire.port].kind.kind

@@ -11,7 +11,7 @@ from pitchgraph.api.graph import Graph
 from pitchgraph.batch.plans import portable
 from pitchgraph.batch.tree import absolute, walk
 from pitchgraph.engine import registry
-from pitchgraph.engine.document import GRAPH_SUFFIXES, find_graph, node_names
+from pitchgraph.engine.document import GRAPH_SUFFIXES, open_graph
 from pitchgraph.engine.loading import Attachment, load_plan
 from pitchgraph.engine.plan import Plan, Wire
 from pitchgraph.errors import GraphError, InputError, suggest
@@ -19,7 +19,6 @@ from pitchgraph.evaluation.corpora import Clip, nearest
 from pitchgraph.evaluation.note_files import MIDI_SUFFIXES, NOTE_FILE_PATTERN, NOTE_SUFFIXES
 from pitchgraph.files.suffixes import AUDIO_SUFFIXES, TRACK_SUFFIXES
 from pitchgraph.files.tracks import read_track
-from pitchgraph.files.yaml import read_yaml
 from pitchgraph.streams import Samples, Track
 from pitchgraph.streams.notes import Notes
 
@@ -117,11 +116,8 @@ def _is_graph(name: str) -> bool:
 
 
 def _keys_of(name: str) -> set[str]:
-    if name not in registry.bundled_graphs() and registry.is_estimator(name):
-        return set(registry.node_type(name).parameters.model_fields)
-    graph = find_graph(name)
-    params = read_yaml(graph).get("params")
-    return {f"{node}." for node in node_names(graph)} | set(params if isinstance(params, Mapping) else ())
+    graph = open_graph(name)
+    return {*graph.section("params"), *(f"{node}." for node in graph.section("nodes") if graph.path)}
 
 
 def _plan(name: str, settings: Mapping[str, Any], notes: bool) -> Plan:

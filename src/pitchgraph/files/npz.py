@@ -1,7 +1,6 @@
 """NPZ files: written at any length in bounded memory, and read within a limit."""
 
 import math
-import shutil
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -10,51 +9,67 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pitchgraph.atomic import PendingFile, writing
+from pitchgraph.atomic import PendingFile
 from pitchgraph.errors import InputError
 from pitchgraph.files.pipes import is_seekable
 
+_ROWS_AT_ONCE = 256
 
-class NpzWriter:
-    """Arrays grow along their first axis in scratch files, since an array's header states its length."""
 
-    def __init__(self, target: PendingFile) -> None:
-        self._target = target
-        self._spools: dict[str, IO[bytes]] = {}
-        self._headers: dict[str, dict[str, Any]] = {}
+class Spool:
+    """An array that grows in a scratch file, since its header must state a shape that is known only at the end."""
 
-    def append(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        """An array's type and further axes are those of its first appearance, which may have no rows."""
-        with writing(self._target.path):
-            for name, array in arrays.items():
-                if name not in self._spools:
-                    self._spools[name] = self._target.scratch()
-                    self._headers[name] = {"descr": array.dtype.str, "fortran_order": False, "shape": array[:0].shape}
-                header = self._headers[name]
-                header["shape"] = (header["shape"][0] + len(array), *header["shape"][1:])
-                self._spools[name].write(np.asarray(array, header["descr"]).tobytes())
+    def __init__(self, target: PendingFile, blank: NDArray[Any]) -> None:
+        self._file, self._dtype = target.scratch(), blank.dtype
+        self.shape = (0, *blank.shape[1:])
+        self.used = 0
+        """The columns up to the last that holds anything."""
 
-    def finish(self, constants: Mapping[str, Any]) -> None:
-        with writing(self._target.path):
-            if is_seekable(self._target.file):
-                self._write_archive(self._target.file, constants)
-                return
-            with self._target.scratch() as whole:  # zipfile would believe a Windows pipe's claim to be seekable.
-                self._write_archive(whole, constants)
-                whole.seek(0)
-                shutil.copyfileobj(whole, self._target.file)
+    def append(self, array: NDArray[Any]) -> None:
+        if len(array):
+            self.shape = (self.shape[0] + len(array), *array.shape[1:])
+            self._file.write(np.asarray(array, self._dtype).tobytes())
+            if array.ndim > 1:
+                self.used = int(np.flatnonzero(array.any(axis=0)).max(initial=self.used - 1)) + 1
 
-    def _write_archive(self, file: IO[bytes], constants: Mapping[str, Any]) -> None:
-        # ZipInfo's fixed date makes two runs give the same bytes.
-        with zipfile.ZipFile(file, "w") as archive:
-            for name, value in constants.items():
-                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
-                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
-            for name, spool in self._spools.items():
-                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member, spool:
-                    np.lib.format.write_array_header_1_0(member, self._headers[name])
-                    spool.seek(0)
-                    shutil.copyfileobj(spool, member)
+    def copy(self, member: IO[bytes], rows: int | None, columns: int | None) -> None:
+        rows, width = self.shape[0] if rows is None else min(rows, self.shape[0]), math.prod(self.shape[1:])
+        shape = (rows, *self.shape[1:]) if columns is None else (rows, columns)
+        np.lib.format.write_array_header_1_0(member, {"descr": self._dtype.str, "fortran_order": False, "shape": shape})
+        self._file.seek(0)
+        for start in range(0, rows, _ROWS_AT_ONCE):
+            count = min(rows - start, _ROWS_AT_ONCE)
+            part = np.frombuffer(self._file.read(count * width * self._dtype.itemsize), self._dtype)
+            member.write(part.reshape(count, width)[:, :columns].tobytes())
+
+
+def write_npz(
+    target: PendingFile,
+    constants: Mapping[str, Any],
+    spools: Mapping[str, Spool],
+    *,
+    rows: int | None = None,
+    columns: Mapping[str, int] | None = None,
+    compression: int = zipfile.ZIP_STORED,
+) -> None:
+    """`rows` and `columns` cut the arrays short."""
+
+    def entry(name: str) -> zipfile.ZipInfo:
+        info = zipfile.ZipInfo(f"{name}.npy")  # Its fixed date makes two runs give the same bytes.
+        info.compress_type = compression
+        return info
+
+    # zipfile would believe a Windows pipe's claim to be seekable.
+    file = target.file if is_seekable(target.file) else target.scratch()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, value in constants.items():
+            with archive.open(entry(name), "w") as member:
+                np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+        for name, spool in spools.items():
+            with archive.open(entry(name), "w", force_zip64=True) as member:
+                spool.copy(member, rows, (columns or {}).get(name))
+    if file is not target.file:
+        target.append(file)
 
 
 class ArrayHeader(NamedTuple):

@@ -100,7 +100,7 @@ class NoteParameters(LevelParameters):
         None, "A fixed velocity. If unset, it follows the level, or is 100 without audio.", ge=1, le=127
     )
     tuning: Tuning = setting(
-        440,
+        440.0,
         "The input's A4, from 220 to 880, which is played as note 69. In `note` mode, `auto` finds it from the notes.",
         unit="Hz",
         changeable=True,

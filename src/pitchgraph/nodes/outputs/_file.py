@@ -11,9 +11,6 @@ from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import OutputError, is_closed_pipe
 from pitchgraph.streams import Table, Track
-from pitchgraph.streams.formats import formatted_rows as formatted_rows
-from pitchgraph.streams.formats import number_format as number_format
-from pitchgraph.streams.formats import time_format as time_format
 
 
 class FileParameters(Parameters):

@@ -1,7 +1,5 @@
 """The base of the outputs that write a track as a Praat object."""
 
-import shutil
-
 from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.nodes.outputs._file import FileOutput, FileParameters
 from pitchgraph.streams import Track
@@ -28,6 +26,4 @@ class PraatOutput(FileOutput[FileParameters]):
         pitch = self.pitch
         end = max(pitch.duration if pitch.closed else pitch.end * pitch.info.step, pitch.info.step)
         self.target.write(self.header(float(end)))
-        with self.body:
-            self.body.seek(0)
-            shutil.copyfileobj(self.body, self.target.file)
+        self.target.append(self.body)

@@ -27,10 +27,3 @@ class CodedOut(FileOutput[FileParameters]):
             self._writer.finish(sample_count(self._frames.duration, self._layout.rate))
         else:
             self._writer.finish(self._layout.samples_in(self._frames.position))
-
-    def close(self, keep: bool) -> None:
-        try:
-            super().close(keep)
-        finally:
-            if hasattr(self, "_writer"):
-                self._writer.close()

@@ -1,4 +1,3 @@
-import shutil
 import struct
 
 import numpy as np
@@ -37,23 +36,18 @@ class FlacOut(FileOutput[FileParameters]):
         import soundfile
 
         path, rate = self.params.path, self._audio.info.rate
-        with self._samples, self.target.scratch() as encoded:
-            if not self._audio.position:
-                self.target.write(_empty_flac(rate))
-                return
-            self._samples.seek(0)
-            try:
-                with soundfile.SoundFile(
-                    encoded.fileno(), "w", rate, 1, "PCM_24", format="FLAC", closefd=False
-                ) as flac:
-                    while data := self._samples.read(4 * _SAMPLES_AT_ONCE):
-                        flac.write(np.frombuffer(data, np.float32))
-            except soundfile.SoundFileError as error:
-                raise OutputError(
-                    f"{path}: cannot be written as FLAC ({error}); check the disk, or write a .wav"
-                ) from error
-            encoded.seek(0)
-            shutil.copyfileobj(encoded, self.target.file)
+        if not self._audio.position:
+            self.target.write(_empty_flac(rate))
+            return
+        encoded = self.target.scratch()
+        self._samples.seek(0)
+        try:
+            with soundfile.SoundFile(encoded.fileno(), "w", rate, 1, "PCM_24", format="FLAC", closefd=False) as flac:
+                while data := self._samples.read(4 * _SAMPLES_AT_ONCE):
+                    flac.write(np.frombuffer(data, np.float32))
+        except soundfile.SoundFileError as error:
+            raise OutputError(f"{path}: cannot be written as FLAC ({error}); check the disk, or use .wav") from error
+        self.target.append(encoded)
         if self._peak > 1:
             warn(f"{path}: peaks of {20 * np.log10(self._peak):.1f} dB above full scale were clipped; use .wav")
 

@@ -1,5 +1,3 @@
-import contextlib
-
 from pitchgraph.engine.node import Infos, Inputs
 from pitchgraph.engine.watcher import Watcher
 from pitchgraph.errors import require
@@ -19,16 +17,13 @@ class HtmlOut(FileOutput[FileParameters], Watcher):
 
     def prepare(self, inputs: Inputs) -> Infos:
         self._readers = inputs
-        self._scratch_files = contextlib.ExitStack()
         return {}
 
     def begin(self) -> None:
         for package in ("plotly", "PIL"):  # a missing one is reported before the work and not after it
             require(package, "plot")
         self._recordings = [
-            Recording(
-                self.outline.plan, wire, self._readers[key], self._scratch_files.enter_context(self.target.scratch())
-            )
+            Recording(self.outline.plan, wire, self._readers[key], self.target.scratch())
             for key, wire in self.wires(self.outline.plan).items()
             if key in self._readers
         ]
@@ -41,10 +36,3 @@ class HtmlOut(FileOutput[FileParameters], Watcher):
         from pitchgraph.page.document import write_page
 
         write_page(self.outline, self._recordings, self.target)
-
-    def close(self, keep: bool) -> None:
-        try:
-            super().close(keep)
-        finally:
-            with contextlib.suppress(OSError):  # on a full disk, closing repeats a failure that is already reported
-                self._scratch_files.close()

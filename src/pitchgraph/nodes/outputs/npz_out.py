@@ -1,4 +1,4 @@
-from pitchgraph.files.npz import NpzWriter
+from pitchgraph.files.npz import Spool, write_npz
 from pitchgraph.nodes.outputs._file import FileParameters, TableOutput
 from pitchgraph.streams.formats import npz_arrays, npz_constants
 
@@ -9,11 +9,11 @@ class NpzOut(TableOutput[FileParameters]):
     extensions = (".npz",)
 
     def begin(self) -> None:
-        self._writer = NpzWriter(self.target)
-        self.write()
+        self._spools = {name: Spool(self.target, blank) for name, blank in npz_arrays(self.rows.take(0)).items()}
 
     def write(self) -> None:
-        self._writer.append(npz_arrays(self.rows.take()))
+        for name, array in npz_arrays(self.rows.take()).items():
+            self._spools[name].append(array)
 
     def finish(self) -> None:
-        self._writer.finish(npz_constants(self.rows.take(0), self.rows.info.hop))
+        write_npz(self.target, npz_constants(self.rows.take(0), self.rows.info.hop), self._spools)

@@ -1,4 +1,3 @@
-import shutil
 import struct
 
 from pitchgraph.engine.node import Infos, Inputs, Port
@@ -33,6 +32,4 @@ class WavOut(FileOutput[FileParameters]):
         self.target.write(struct.pack("<4sI4s", b"RIFF", 50 + 4 * count, b"WAVE"))
         self.target.write(struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, 1, rate, 4 * rate, 4, 32, 0))
         self.target.write(struct.pack("<4sII4sI", b"fact", 4, count, b"data", 4 * count))
-        with self._samples:
-            self._samples.seek(0)
-            shutil.copyfileobj(self._samples, self.target.file)
+        self.target.append(self._samples)
