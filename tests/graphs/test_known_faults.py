@@ -150,7 +150,7 @@ def test_odd_ranges(graph):
         except pitchgraph.GraphError as error:
             assert "fmin" in str(error) or "fmax" in str(error)
         else:
-            assert np.abs(cents(result.f0[result.voiced], 440)).min(initial=0) < 10
+            assert_pitch(result, 440, 10)
             assert np.isfinite(result.f0).all()
 
 

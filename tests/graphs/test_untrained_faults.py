@@ -132,7 +132,7 @@ def test_a_pitch_outside_the_range_is_unvoiced_with_one_warning(graph, f0):
         result = track(graph, steady(f0, 0.7, 44100, amplitudes=(0.6, 1, 0.3, 0.2)), 44100)
     assert len(caught) == 1
     # A low note's second harmonic shows for a few frames, while the rumble filter fades in.
-    assert between(result, 0.12, 0.65).voiced.mean() <= 0.1 * (f0 < 50)
+    assert between(result, 0.12, 0.65).voiced.mean() <= 0.1 * (f0 < 40)
 
 
 @pytest.mark.parametrize("first", ["default", "yin"])

@@ -31,12 +31,13 @@ def test_the_node_computes_what_pytorch_does(tmp_path, monkeypatch, causal):
     learner.layers[-1].weight.data *= 30
     write_weights(path := tmp_path / "a.safetensors", learner.export())
     audio = (PLUCKS + np.random.default_rng(0).normal(0, 1e-3, len(PLUCKS))).astype(np.float32)
+    audio[[0, -1]] = 0  # Beyond its ends a stream holds its first and last samples, where training puts zeros.
     example = learner.example(Clip(audio, *np.zeros((2, 1), np.float32)), np.random.default_rng(0))
     expected = learner(example.inputs[None].float(), example.relations[None].float())[0].sigmoid().detach().numpy()
     monkeypatch.setattr("pitchgraph.dsp.notes.onset_cues.Cues.__call__", lambda *_: 1.0)
     found = strength(tmp_path, audio, model=str(path), causal=causal, hop=0.005 if causal else 0.01).strength
     assert expected.std() > 0.02
-    np.testing.assert_allclose(found[: len(expected)] ** (1 if causal else 2), expected, atol=0.02)
+    np.testing.assert_allclose(found[: len(expected)] ** (1 if causal else 2), expected, atol=0.001)
 
 
 def test_a_tiny_model_learns_and_loads(tmp_path):

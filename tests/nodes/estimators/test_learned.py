@@ -31,8 +31,7 @@ def errors(track, truth):
 @pytest.mark.parametrize("frequency", [55, 98, 220, 466, 1000])
 def test_default_on_steady_tones(frequency, timbre):
     track = pitchgraph.track(steady(frequency, amplitudes=TIMBRES[timbre]), RATE)
-    # A tone that is there from the start takes a moment to be told from mains hum, if it is close to that.
-    assert errors(track[track.time > 0.1 * (frequency < 60)], frequency).max() < 2
+    assert errors(track, frequency).max() < 2
 
 
 @pytest.mark.parametrize("frequency", [45, 1400, 2000])

@@ -42,8 +42,10 @@ def test_a_crescendo_is_no_change_of_pitch(tmp_path, slope):
 
 
 def test_confidence_tells_a_voice_from_noise(tmp_path):
-    noise = pitchgraph.load("variation").run(np.random.default_rng(0).standard_normal(RATE), RATE)
-    assert np.median(noise.confidence) < 0.5
+    noise = np.random.default_rng(0).standard_normal(RATE)
+    assert np.median(pitchgraph.load("variation", **{"band.high": 3500}).run(noise, RATE).confidence) < 0.2
+    # The graph's own band is so narrow that noise in it resembles a tone. It must stay below `min_confidence`.
+    assert np.median(pitchgraph.load("variation").run(noise, RATE).confidence) < 0.4
     assert measured(tmp_path, slope=1).confidence.min() > 0.6
 
 

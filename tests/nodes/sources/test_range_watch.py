@@ -33,7 +33,9 @@ def noisy(audio, snr_db, seed=0):
 @pytest.mark.parametrize("amplitudes", [(1,), (1, 0.5, 0.33, 0.25, 0.2), (0.3, 1, 0.4, 0.2), (1, 0, 0.3, 0, 0.2)])
 def test_one_warning_names_a_setting_that_holds_the_pitch(rate, amplitudes):
     for f0 in (27.5, 31, 41.2, 47, 1150, 1319, 2093, 3136, 4186):
-        (message,) = messages(noisy(steady(f0, 1, rate, amplitudes=amplitudes), 30), rate)
+        # The filter against rumble weakens a sine this low, and it has no harmonics that would stand above the noise.
+        snr_db = 25 if len(amplitudes) == 1 and f0 < 35 else 20
+        (message,) = messages(noisy(steady(f0, 1, rate, amplitudes=amplitudes), snr_db), rate)
         name, value = re.search(r"set (\w+)=(\d+)", message).groups()
         assert name == ("fmin" if f0 < 50 else "fmax")
         assert 100 < cents(float(value), f0) * (-1 if f0 < 50 else 1) < 500
