@@ -18,8 +18,9 @@ from pitchgraph.batch.work import Outcome, Pool
 from pitchgraph.engine.loading import load_plan
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, InputError, PitchgraphError, warn
-from pitchgraph.files.suffixes import AUDIO_SUFFIXES, CODED_SUFFIXES, TRACK_SUFFIXES
+from pitchgraph.files.suffixes import AUDIO_SUFFIXES, CODED_SUFFIXES, NOTE_SUFFIXES, TRACK_SUFFIXES
 from pitchgraph.streams import Track
+from pitchgraph.streams.notes import Notes
 
 # Praat scripts match these by case. PitchTier is not among them, because batches have always written it in lower case.
 _SPELLINGS = {"pitch": "Pitch", "textgrid": "TextGrid"}
@@ -166,9 +167,10 @@ def _input_kind(plan: Plan) -> tuple[str, tuple[str, ...]]:
     if plan.takes_audio:
         return "audio", AUDIO_SUFFIXES
     source = next(step for step in plan.steps.values() if step.takes_input)
-    if source.is_added or any(port.kind is Track for port in source.type.outputs.values()):
+    kinds = [port.kind for port in source.type.outputs.values()]
+    if source.is_added or Track in kinds:
         return "track", TRACK_SUFFIXES
-    return "coded", CODED_SUFFIXES
+    return ("note", NOTE_SUFFIXES) if Notes in kinds else ("coded", CODED_SUFFIXES)
 
 
 def _endings(plan: Plan) -> dict[str, str]:

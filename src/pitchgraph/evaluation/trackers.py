@@ -16,8 +16,8 @@ from pitchgraph.engine.loading import Attachment, load_plan
 from pitchgraph.engine.plan import Plan, Wire
 from pitchgraph.errors import GraphError, InputError, suggest
 from pitchgraph.evaluation.corpora import Clip, nearest
-from pitchgraph.evaluation.note_files import MIDI_SUFFIXES, NOTE_FILE_PATTERN, NOTE_SUFFIXES
-from pitchgraph.files.suffixes import AUDIO_SUFFIXES, TRACK_SUFFIXES
+from pitchgraph.evaluation.note_files import NOTE_FILE_PATTERN
+from pitchgraph.files.suffixes import AUDIO_SUFFIXES, MIDI_SUFFIXES, NOTE_SUFFIXES, TRACK_SUFFIXES
 from pitchgraph.files.tracks import read_track
 from pitchgraph.streams import Samples, Track
 from pitchgraph.streams.notes import Notes

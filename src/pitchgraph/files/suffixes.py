@@ -6,3 +6,5 @@ AUDIO_SUFFIXES = (
 )
 TRACK_SUFFIXES = (".npz", ".csv", ".tsv", ".txt", ".jsonl", ".pitchtier", ".pitch")
 CODED_SUFFIXES = (".pgc", ".npz")
+MIDI_SUFFIXES = (".mid", ".midi")
+NOTE_SUFFIXES = (*MIDI_SUFFIXES, ".csv", ".tsv", ".txt")

@@ -23,7 +23,10 @@ def unreadable(name: Path | str, error: OSError) -> InputError:
 
 
 def read_text(path: Path, *, max_bytes: int) -> str:
-    """The file with plain line ends. Bytes of a legacy code page, whose meaning is a guess, become UNDECODABLE."""
+    return decoded(read_bytes(path, max_bytes=max_bytes))
+
+
+def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     data = b""
     try:
         with contextlib.nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
@@ -35,6 +38,11 @@ def read_text(path: Path, *, max_bytes: int) -> str:
         raise InputError(f"{str(path)!r}: not a valid file name; check the path") from error
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes; check that this is the right file")
+    return data
+
+
+def decoded(data: bytes) -> str:
+    """The text with plain line ends. Bytes of a legacy code page, whose meaning is a guess, become UNDECODABLE."""
     text = data.decode(_encoding(data), errors="replace")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
