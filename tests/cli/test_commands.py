@@ -183,7 +183,8 @@ def test_the_help_lists_every_output_format():
 
 
 def test_compiling_shows_a_spinner_and_leaves_nothing_for_the_run(voice, tmp_path):
-    graph = write_graph(tmp_path, {"out": {"type": "resample", "audio": "audio", "rate": 8000}})
+    nodes = {"clean": {"type": "rumble_filter", "audio": "audio"}}  # The resampler alone may compile before it turns.
+    graph = write_graph(tmp_path, {**nodes, "out": {"type": "resample", "audio": "clean", "rate": 8000}})
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
     screen, terminal = os.openpty()
     with subprocess.Popen([*COMMAND, "compile", graph], stderr=terminal, env=environment) as process:
