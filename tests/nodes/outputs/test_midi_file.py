@@ -71,6 +71,12 @@ def test_mpe_gives_each_note_a_member_channel(encode):
     synth.assert_at_rest()
 
 
+def test_mpe_sends_no_fine_data_entry(encode):
+    """JUCE's MPE classes would join controllers 6 and 38 into a range that is 128 times too great."""
+    controls = {message.control for _, message in encode(GLIDE, mpe=True).events if message.type == "control_change"}
+    assert 6 in controls and 38 not in controls
+
+
 @pytest.mark.parametrize(("controller", "resting"), [(11, 127), ("2", 0), ("pressure", 0), (10, 64), (74, 64)])
 def test_level_as_a_controller(encode, controller, resting):
     audio = steady(200, 1) / steady(200, 1).std() * 10 ** ((-60 + 48 * clock(1)) / 20)

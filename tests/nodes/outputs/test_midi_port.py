@@ -53,9 +53,9 @@ def system(monkeypatch):
     return module
 
 
-def playing(port):
+def playing(port, **settings):
     nodes = {"audio": {"type": "audio_in"}, "f0": {"type": "yin", "audio": "audio"}}
-    nodes["midi"] = {"type": "midi_out", "pitch": "f0", "port": port, "mode": "note", "program": 5}
+    nodes["midi"] = {"type": "midi_out", "pitch": "f0", "port": port, "mode": "note", "program": 5, **settings}
     return pitchgraph.load({"version": 1, "nodes": nodes, "result": "f0"}).open(RATE)
 
 
@@ -79,6 +79,14 @@ def test_a_port_that_comes_back_under_another_number_is_set_up_again(system):
     synth = Synth(system.received)
     assert ([note.number for note in synth.notes], synth.ranges) == ([57, 62], {0: 2})
     synth.assert_at_rest()
+
+
+@pytest.mark.parametrize("settings", [{}, {"bend_range": 12}], ids=str)
+def test_an_mpe_zone_is_left_with_its_default_range(system, settings):
+    with playing("synth", mpe=True, mpe_channels=2, **settings) as stream:
+        stream.push(NOTES)
+    assert Synth(system.received).ranges == {1: 48, 2: 48}
+    assert 38 not in [message.control for _, message in system.received if message.type == "control_change"]
 
 
 def test_alsa_connections_are_read_from_the_kernels_list(tmp_path, monkeypatch):

@@ -133,7 +133,7 @@ class MidiEncoder:
     def restore_bend_range(self) -> None:
         """A file does not do this, because a DAW that loops or rewinds it would go on with the last range it saw."""
         if self._bends:
-            self._set_bend_range(_USUAL_BEND_RANGE)
+            self._set_bend_range(_MPE_BEND_RANGE if self._params.mpe else _USUAL_BEND_RANGE)
 
     def _start_note(self, note: int, velocity: int, bend: int, level: int) -> None:
         """The new note starts before the old one ends, which a synth plays legato."""
@@ -180,7 +180,9 @@ class MidiEncoder:
 
     def _set_rpn(self, channel: int, number: int, value: int) -> None:
         """Ends with the null parameter, so that a later data entry changes nothing."""
-        for control, byte in ((101, 0), (100, number), (6, value), (38, 0), (101, 127), (100, 127)):
+        # JUCE's MPE classes, from 7.0.6 on, read controllers 6 and 38 as one number, and then bend 128 times too far.
+        fine = [] if self._params.mpe else [(38, 0)]
+        for control, byte in ((101, 0), (100, number), (6, value), *fine, (101, 127), (100, 127)):
             self._send("control_change", channel, control=control, value=byte)
 
     def _send(self, kind: str, channel: int, **values: Any) -> None:
