@@ -2,8 +2,9 @@
 #
 # Try: pitchgraph run transcribe take.wav -o take.mid -o notes.csv -o roll.png
 # `tuning` is A4 in Hz, or auto. `grid` is a note value such as 1/16, at `tempo`. `bend=true` keeps slides and vibrato.
+# `tempo`, `downbeat` (in seconds), `metre` (such as 3/4) and `key` (such as Bb or F#m) may each be auto.
 version: 1
-params: {bend: false, tuning: 440, grid: null, tempo: 120, fmin: 27, fmax: 4200}
+params: {bend: false, tuning: 440, grid: null, tempo: 120, downbeat: null, metre: null, key: null, fmin: 27, fmax: 4200}
 nodes:
   audio:  {type: audio_in}
   pitch:  {graph: default, audio: audio, fmin: $fmin, fmax: $fmax}
@@ -21,4 +22,5 @@ nodes:
     grid: $grid
     tempo: $tempo
     table: notes
-result: notes
+  time: {type: musical_time, notes: notes, downbeat: $downbeat, metre: $metre, key: $key}
+result: time

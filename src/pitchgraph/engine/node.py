@@ -73,6 +73,9 @@ class Node(Generic[Params]):
     It is `math.inf` for a node that needs the whole input.
     """
 
+    waits_for = ""
+    """The settings that make the look-ahead infinite, such as `key=auto`, for the message that refuses a live run."""
+
     abandoned = False
     """Set by an output whose reader has left, as `head` does. The run stops once all its outputs are abandoned."""
 

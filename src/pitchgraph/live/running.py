@@ -141,7 +141,9 @@ def _latency(scheduler: Scheduler) -> float:
     for name, stage in scheduler.stages.items():
         if math.isinf(stage.lookahead):
             problem = f"node '{name}' ({stage.step.type_name}) needs the whole input, so it cannot run live"
-            raise stage.step.place.error(f"{problem}; run it on a file, or choose a graph such as live")
+            settings = stage.node.waits_for
+            remedy = f"give a value in place of {settings}" if settings else "choose a graph such as live"
+            raise stage.step.place.error(f"{problem}; run it on a file, or {remedy}")
     return scheduler.latency
 
 

@@ -1,6 +1,6 @@
 """Notes, frame by frame and as a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
@@ -25,10 +25,25 @@ class NotesDescription(Description):
     """The semitones that tuning and transposition add to the pitch of `f0`."""
     grid: Fraction | None = None
     """The note value to whose multiples files and tables move the notes."""
-    tempo: float = USUAL_TEMPO
+    tempo: float | Literal["auto"] = USUAL_TEMPO
     """In quarter notes a minute."""
     table: Literal["frames", "notes"] = "frames"
     """What a row of a CSV file stands for."""
+    downbeat: float | Literal["auto"] | None = None
+    """The time in seconds at which some bar begins. If unset, the first bar begins with the stream."""
+    metre: str | None = None
+    """A time signature such as `6/8`, or `auto`."""
+    key: str | None = None
+    """A key such as `Bb` or `F#m`, or `auto`."""
+
+    @property
+    def finds_beat(self) -> bool:
+        return "auto" in (self.tempo, self.downbeat, self.metre)
+
+    @property
+    def needs_whole_take(self) -> bool:
+        """Whether anything is `auto`, so that its value is in the frames' column `found`."""
+        return self.finds_beat or self.key == "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +55,8 @@ class Notes(Table):
     `note` is a MIDI note number and `bend` is in semitones from it, within the description's `bend_range`.
     `velocity` is 1..127. All three are 0 in a rest. `level` is the RMS amplitude, with full scale at 1. `f0` is the
     track that the notes were cut from, in Hz, before any tuning or transposition.
+
+    `found` is empty unless `musical_time` has analysed the whole take, whose frames then come in one piece.
     """
 
     kind: ClassVar[str] = "notes"
@@ -50,9 +67,15 @@ class Notes(Table):
     velocity: Floats
     level: Floats
     f0: Floats
+    found: Floats = field(default_factory=lambda: np.zeros(0))
+    """Shaped (frames, 4): quarter notes from a downbeat, the two numbers of the metre, and the index of the key."""
+
+    def __post_init__(self) -> None:
+        if len(self.found) != len(self.time):
+            object.__setattr__(self, "found", np.zeros((len(self.time), 0)))
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        return {name: column for name, column in vars(self).items() if name != "f0"}
+        return {name: column for name, column in vars(self).items() if name not in ("f0", "found")}
 
 
 @dataclass(frozen=True, eq=False)

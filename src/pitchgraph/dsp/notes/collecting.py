@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pitchgraph.dsp.rhythm.musical_time import MusicalTime
 from pitchgraph.dsp.scales import note_name
 from pitchgraph.streams import StreamInfo
 from pitchgraph.streams.notes import Notes, NotesDescription, NoteTable
@@ -20,23 +21,30 @@ class WholeNote:
     start: float
     end: float
     frames: Notes
+    name: str
 
 
 class NoteCollector:
     """Turns frames into whole notes. If the stream has a grid, each starts and ends on one of its lines."""
 
-    def __init__(self, info: StreamInfo, tempo: float | None = None) -> None:
-        """`tempo` stands in for the stream's own."""
-        notes, self._hop = NotesDescription.of(info), info.hop
-        self._step = None if notes.grid is None else float(4 * notes.grid * 60 / (tempo or notes.tempo))
+    def __init__(self, info: StreamInfo) -> None:
+        self._notes, self._hop = NotesDescription.of(info), info.hop
+        self.time = MusicalTime.given(self._notes)
+        """It is final once there have been frames."""
+        self._has_begun = False
         self._sounding: list[Notes] = []
         self._on_grid: WholeNote | None = None
         """The latest note, which waits because the next may claim its place on the grid."""
+
+    def read_time(self, frames: Notes) -> None:
+        if len(frames) and not self._has_begun:
+            self.time, self._has_begun = MusicalTime.of(self._notes, frames), True
 
     def add(self, frames: Notes) -> list[WholeNote]:
         """The notes that these frames complete."""
         if not len(frames):
             return []
+        self.read_time(frames)
         numbers = np.where(frames.velocity > 0, frames.note, -1)
         borders = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(frames)]
         complete = []
@@ -53,15 +61,20 @@ class NoteCollector:
         waiting, self._on_grid = self._on_grid, None
         return [*complete, waiting] if waiting else complete
 
+    def name(self, number: int) -> str:
+        return self.time.key.note_name(number) if self.time.key else note_name(number)
+
     def _end_note(self, end: float) -> list[WholeNote]:
         frames, self._sounding = Notes.join(self._sounding), []
-        note = WholeNote(float(frames.time[0]), end, frames)
-        return [note] if self._step is None else self._quantise(note, self._step)
+        note = WholeNote(float(frames.time[0]), end, frames, self.name(int(frames.note[0])))
+        return [note] if self._notes.grid is None else self._quantise(note, float(4 * self._notes.grid))
 
     def _quantise(self, note: WholeNote, step: float) -> list[WholeNote]:
-        """A note lasts at least one step. Of two that would start on the same line, the longer is kept."""
-        first, last = (math.floor(time / step + 0.5) for time in (note.start, note.end))
-        moved = replace(note, start=first * step, end=max(last, first + 1) * step)
+        """A note lasts at least one `step`, in quarters. Of two that would start on one line, the longer is kept."""
+        beats = self.time.map
+        first, last = (math.floor(beats.position(time) / step + 0.5) for time in (note.start, note.end))
+        start, end = (float(beats.seconds(line * step)) for line in (first, max(last, first + 1)))
+        moved = replace(note, start=start, end=end)
         earlier, self._on_grid = self._on_grid, moved
         if earlier is None:
             return []
@@ -77,7 +90,8 @@ def moved_frames(notes: Sequence[WholeNote]) -> Notes:
     parts = []
     for note in notes:
         times = np.linspace(note.start, note.end, len(note.frames), endpoint=False)
-        parts += [replace(note.frames, time=times), Notes(np.full(1, note.end), *np.zeros((5, 1)))]
+        rest = replace(note.frames[-1:], time=np.full(1, note.end), velocity=np.zeros(1))
+        parts += [replace(note.frames, time=times), rest]
     return Notes.join(parts)
 
 
@@ -88,7 +102,8 @@ NoteRow = tuple[float, float, int, str, float, int]
 def note_row(note: WholeNote) -> NoteRow:
     number, measured = int(note.frames.note[0]), note.frames.f0[note.frames.f0 > 0]
     f0 = float(np.median(measured)) if len(measured) else 0.0
-    return note.start, note.end, number, note_name(number), f0, int(note.frames.velocity[0])
+    # The grid line that is nearest to the first note may lie just before the recording.
+    return max(note.start, 0.0), note.end, number, note.name, f0, int(note.frames.velocity[0])
 
 
 def note_table(rows: Sequence[NoteRow]) -> NoteTable:

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from pitchgraph.dsp.scales import KEY_PATTERN, SCALES
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import GraphError
-from pitchgraph.streams.notes import USUAL_TEMPO
 
 _LOWEST_TUNING_HZ, _HIGHEST_TUNING_HZ = 220, 880
 
@@ -41,10 +40,6 @@ Tuning = Annotated[float | Literal["auto"], BeforeValidator(_tuning)]
 def lookahead_setting(default: float) -> Any:
     help = "The delay with which notes are cut. It puts them where they began, and leaves out those that are too short."
     return setting(default, help, unit="s", ge=0, le=2)
-
-
-def tempo_setting(help: str, default: float | None = USUAL_TEMPO) -> Any:
-    return setting(default, help, unit="bpm", ge=4, le=1000)
 
 
 class MuteParameters(Parameters):

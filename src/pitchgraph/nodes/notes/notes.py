@@ -1,40 +1,30 @@
-import re
 from dataclasses import replace
 from fractions import Fraction
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator
+from typing import Literal
 
 from pitchgraph.dsp.notes.segmentation import SHORTEST_SEARCH_SECONDS
 from pitchgraph.engine.node import MAIN, Composite, Expansion, Infos, Inputs, Outputs, Port
 from pitchgraph.engine.parameters import setting
 from pitchgraph.nodes.notes._cutting import NoteCutter
 from pitchgraph.nodes.notes._levels import LEVEL_PORT
-from pitchgraph.nodes.notes._settings import NoteParameters, tempo_setting
+from pitchgraph.nodes.notes._settings import NoteParameters
+from pitchgraph.nodes.notes._time_settings import Grid, Tempo
 from pitchgraph.streams import Track
-from pitchgraph.streams.notes import Notes, Onsets
+from pitchgraph.streams.notes import USUAL_TEMPO, Notes, Onsets
 
-_FINEST_GRID = 128
 _ONSET_LOOKAHEAD_SECONDS = 0.1
 
 
-def _note_value(value: Any) -> str | None:
-    """A number is taken too, so that `grid=1/16` works in Python with or without quotes."""
-    if value is None or value == "off":
-        return None
-    if re.fullmatch(r"\d{1,3}/[1-9]\d{0,2}|\d{1,3}(\.\d+)?", str(value)):
-        fraction = Fraction(str(value))
-        simple = fraction.limit_denominator(_FINEST_GRID)
-        if 0 < simple <= 1 and abs(simple - fraction) < 1e-6:
-            return str(simple)
-    raise ValueError(f"it must be a note value from 1/{_FINEST_GRID} to 1, such as 1/16, or 1/12 for eighth triplets")
-
-
 class NotesParameters(NoteParameters):
-    grid: Annotated[str | None, BeforeValidator(_note_value)] = setting(
+    grid: Grid = setting(
         None, "In files and tables, move the starts and ends of notes to multiples of this note value, such as 1/16."
     )
-    tempo: float = tempo_setting("The tempo of the grid and of a MIDI file, in quarter notes a minute.")
+    tempo: Tempo = setting(
+        USUAL_TEMPO,
+        "The tempo of the grid and of a MIDI file, from 4 to 1000 quarter notes a minute. `auto` leaves it to a"
+        " `musical_time` node after this one.",
+        unit="bpm",
+    )
     table: Literal["frames", "notes"] = setting("frames", "Whether a CSV file has a row for each frame or each note.")
 
 

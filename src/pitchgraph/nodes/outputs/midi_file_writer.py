@@ -1,5 +1,6 @@
-import shutil
 import struct
+from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from mido import MetaMessage, bpm2tempo, tempo2bpm
@@ -8,18 +9,16 @@ from mido.midifiles.meta import encode_variable_int
 from pitchgraph.dsp.notes.collecting import NoteCollector, moved_frames
 from pitchgraph.engine.node import Infos, Inputs, Port
 from pitchgraph.nodes.notes._levels import muted
-from pitchgraph.nodes.notes._settings import tempo_setting
 from pitchgraph.nodes.outputs._file import FileOutput, FileParameters
 from pitchgraph.nodes.outputs._midi import MidiEncoder, MidiParameters
+from pitchgraph.nodes.outputs._midi_clock import MidiClock
 from pitchgraph.streams.notes import Notes, NotesDescription
 
 _LONGEST_DELTA = 2**28 - 1
-_LONGEST_TICK_MICROSECONDS = 500
-_TICKS_A_BEAT = 1200  # or a multiple. It holds triplets and, at 120 beats a minute, every multiple of 5 ms exactly.
 
 
 class MidiFileWriterParameters(MidiParameters, FileParameters):
-    tempo: float | None = tempo_setting("The file's tempo. If unset, it is that of the notes.", None)
+    pass
 
 
 class MidiFileWriter(FileOutput[MidiFileWriterParameters]):
@@ -31,47 +30,52 @@ class MidiFileWriter(FileOutput[MidiFileWriterParameters]):
     def prepare(self, inputs: Inputs) -> Infos:
         self._notes, info = inputs["notes"], inputs["notes"].info
         self._encoder, notes = MidiEncoder(self.params, info, omit_unused_bends=True), NotesDescription.of(info)
-        self._beat = bpm2tempo(self.params.tempo or notes.tempo)
-        # The tempo is rounded, and the grid must not drift from it.
-        self._collector = NoteCollector(info, tempo2bpm(self._beat)) if notes.grid else None
-        self._ticks_a_beat = _TICKS_A_BEAT * max(round(self._beat / _TICKS_A_BEAT / _LONGEST_TICK_MICROSECONDS), 1)
+        if (
+            notes.tempo != "auto" and not notes.finds_beat
+        ):  # A file rounds the tempo, and the grid must not drift from it.
+            notes = replace(notes, tempo=tempo2bpm(bpm2tempo(notes.tempo)))
+        self._collector, self._has_grid = NoteCollector(info.but(description=notes)), notes.grid is not None
+        self._clock: MidiClock | None = None
         self._tick = 0
         return {}
 
     def begin(self) -> None:
         # mido's MidiFile would hold every message in memory, and a track states its length first.
         self._events = self.target.scratch()
-        self._add(0, MetaMessage("set_tempo", tempo=self._beat))
-        self._encoder.begin(self._add)
+        self._due: deque[tuple[int, Any]] = deque()
+        """Messages that have their tick, and wait for the notes to reach it."""
+        self._encoder.begin(lambda _, message: self._due.append((0, message)))
         self._encoder.set_up()
+        self._encoder.begin(self._add)
 
     def write(self) -> None:
         notes = muted(self._notes.take()) if self.params.mute else self._notes.take()
-        self._encoder.encode(moved_frames(self._collector.add(notes)) if self._collector else notes)
+        if self._has_grid:
+            notes = moved_frames(self._collector.add(notes))
+        else:
+            self._collector.read_time(notes)
+        self._encoder.encode(notes)
 
     def finish(self) -> None:
-        if self._collector:
-            self._encoder.encode(moved_frames(self._collector.finish()))
+        self._encoder.encode(moved_frames(self._collector.finish()))
         self._encoder.finish()
         self._add(self._encoder.time, MetaMessage("end_of_track"))
-        self.target.write(struct.pack(">4sI3H4sI", b"MThd", 6, 0, 1, self._ticks_a_beat, b"MTrk", self._events.tell()))
-        self._events.seek(0)
-        shutil.copyfileobj(self._events, self.target.file)
-
-    def close(self, keep: bool) -> None:
-        try:
-            super().close(keep)
-        finally:
-            if hasattr(self, "_events"):
-                self._events.raw.close()  # type: ignore[attr-defined]  # No flush: the disk may be full.
+        assert self._clock
+        ticks = self._clock.ticks_a_quarter
+        self.target.write(struct.pack(">4sI3H4sI", b"MThd", 6, 0, 1, ticks, b"MTrk", self._events.tell()))
+        self.target.append(self._events)
 
     def _add(self, time: float, message: Any) -> None:
-        """Times are rounded and then subtracted, since rounded steps would add up to drift."""
-        tick = round(time * 1e6 * self._ticks_a_beat / self._beat)
-        while tick - self._tick > _LONGEST_DELTA:
-            self._put(self._tick + _LONGEST_DELTA, MetaMessage("marker", text=""))
+        if self._clock is None:  # The lead-in depends on the first note.
+            self._clock = MidiClock(self._collector.time, time)
+            self._due = deque(sorted([*self._clock.messages(), *self._due], key=lambda event: event[0]))
+        tick = max(self._clock.tick(time), self._tick)
+        while self._due and self._due[0][0] <= tick:
+            self._put(*self._due.popleft())
         self._put(tick, message)
 
     def _put(self, tick: int, message: Any) -> None:
+        while tick - self._tick > _LONGEST_DELTA:
+            self._put(self._tick + _LONGEST_DELTA, MetaMessage("marker", text=""))
         self._events.write(bytes([*encode_variable_int(tick - self._tick), *message.bytes()]))
         self._tick = tick

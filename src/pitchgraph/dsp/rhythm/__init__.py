@@ -1,0 +1,1 @@
+"""Musical time: the beat, the key, and the note values of a score."""
