@@ -23,7 +23,9 @@ import soundfile
 from live_support import PATIENCE, PITCHGRAPH, Synth, free_port, hertz, need, running, until
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
-from support import RATE, cents, cli, steady
+from support import RATE, cents, cli, steady, write_graph
+
+import pitchgraph
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 F0 = 226  # between two notes, so that only bend reaches it
@@ -281,3 +283,25 @@ def test_the_supercollider_example_sings_along_and_transposes(scsynth_port, jack
     until(lambda: f"Listening for /pitch on port {ports[0]}" in log.read_text(), sclang)
     output = jack.wait_for("SuperCollider:out_1", sclang)
     assert_follows(jack, sclang, output, ports, voice, lambda: send(ports[0], build_msg("/hand", []).dgram))
+
+
+@pytest.mark.parametrize("ending", ["SIGINT", "lost device"])
+def test_a_live_run_is_heard_and_recorded(jack, extra, tmp_path, ending):
+    jack.wait_for("PortAudio:out_0", jack.start(sys.executable, "-c", SINGER))
+    flags = ["--device", "PortAudio", "--listen", "--record", tmp_path / "take.flac"]
+    run = jack.start(*PITCHGRAPH, "run", "live-notes", *flags, log=tmp_path / "log")
+    port = jack.wait_for(r"PortAudio-\d+:out_0", run)
+    until(lambda: np.abs(jack.hears(port) - hertz([57, 58])).min() < 1, run)  # F0 lies midway between these notes.
+    assert "system:playback_1" in jack.call("jack_lsp", "-c", port)
+    jack.server.terminate() if ending == "lost device" else run.send_signal(signal.SIGINT)
+    assert run.wait(PATIENCE) == (130 if ending == "SIGINT" else 1)
+    assert ending == "SIGINT" or "was lost" in (tmp_path / "log").read_text().splitlines()[-1]
+    assert pitchgraph.track(tmp_path / "take.flac", graph="yin").summary()["median"] == pytest.approx(F0, abs=1)
+
+
+def test_audio_from_a_file_is_played_at_the_rate_and_the_pace_of_the_device(jack, extra, tmp_path, voice):
+    run = jack.start(*PITCHGRAPH, "run", write_graph(tmp_path, {}), voice, "--listen")
+    port = jack.wait_for("PortAudio:out_0", run)
+    until(lambda: abs(jack.hears(port) - F0) < 1, run)
+    short = jack.start(*PITCHGRAPH, "run", write_graph(tmp_path, {}), voice, "--listen", "--end", 0.3)
+    assert short.wait(PATIENCE) == 0

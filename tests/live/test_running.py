@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import nullcontext
+from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -19,8 +20,11 @@ import pitchgraph
 from pitchgraph.cli.devices import devices
 from pitchgraph.cli.run import run
 from pitchgraph.engine.loading import load_plan
+from pitchgraph.files.playback import Speaker
 from pitchgraph.live import running
+from pitchgraph.live.capture import Block
 from pitchgraph.live.running import Status, listen, play
+from pitchgraph.live.take import Take
 from pitchgraph.live.tuner import Tuner
 from pitchgraph.nodes.estimators.causal import Causal
 from pitchgraph.streams import Track
@@ -121,8 +125,12 @@ def test_every_ending_leaves_the_synth_at_rest_and_the_files_valid(tmp_path, mon
         pytest.skip("the tests run under nohup")
     where = {"device": "default"} if source == "device" else {"inputs": [voice], "realtime": True}
     outputs = [str(tmp_path / "f0.csv"), str(tmp_path / "f0.mid")]
+    take = str(tmp_path / "take.flac")
     with expected:
-        run("live", output=outputs, midi="my synth", set_=["mid.shortest=0"], **where)
+        run("live", output=outputs, midi="my synth", set_=["mid.shortest=0"], record=take, **where)
+    recorded = soundfile.read(take, always_2d=True)[0][:, 0]
+    assert len(recorded) / RATE >= np.loadtxt(outputs[0], delimiter=",", skiprows=1)[-1, 0]
+    np.testing.assert_allclose(recorded[:SIZE], steady(226)[:SIZE], atol=1e-6)
     Synth(midi.events).assert_at_rest()
     Synth.from_file(tmp_path / "f0.mid").assert_at_rest()
     assert np.median(np.trim_zeros(np.loadtxt(outputs[0], delimiter=",", skiprows=1)[:, 1])) == pytest.approx(
@@ -149,6 +157,98 @@ def test_a_graph_slower_than_real_time_drops_audio_and_keeps_its_clock(tmp_path,
     assert sum(sizes) / RATE + status.lost == pytest.approx(seconds[-1], abs=0.003)
     late = (f0 > 0) & (seconds > seconds[-1] - 0.2)
     assert np.median(np.abs(cents(f0, 150 * 2 ** (seconds % 4 / 2)))[late]) < 10
+
+
+@pytest.mark.parametrize("gap", [0, 0.03, 0.75])
+def test_the_take_gives_the_notes_that_were_played_live(tmp_path, monkeypatch, gap):
+    tune = harmonic(np.repeat([220, 0, 330, 262, 0, 392, 392, 0, 294, 294], RATE * 3 // 10))
+    audio, resumes = np.column_stack((tune, tune / 2)).astype(np.float32), RATE + round(gap * RATE)
+    blocks, status = [Block(audio[:RATE], 0, 0), Block(audio[resumes:], resumes, 0)], Status()
+    monkeypatch.setattr("pitchgraph.live.device.Recorder.take", lambda _: blocks)
+    plan, take = load_plan("live-notes", {}, [tmp_path / "live.mid"]), tmp_path / "take.flac"
+    listen(plan, "default", None, status, lambda *_: setattr(status, "stopping", True), record=take)
+    audio[RATE:resumes] = 0
+    np.testing.assert_allclose(soundfile.read(take)[0], audio, atol=2**-23)
+    run("live-notes", [str(take)], [str(tmp_path / "again.mid")])
+    live, again = (Synth.from_file(tmp_path / name).notes for name in ("live.mid", "again.mid"))
+    assert {57, 64, 67, 62} <= {note.number for note in live}
+    assert [note.number for note in again] == [note.number for note in live]
+    np.testing.assert_allclose(
+        *([(n.start, n.end) for n in notes] for notes in (live, again)), atol=0.02 * (gap > 0.05)
+    )
+
+
+def test_a_disk_that_hangs_does_not_hold_up_the_run(tmp_path, monkeypatch, voice):
+    status, ended, write = Status(), threading.Event(), soundfile.SoundFile.write
+
+    def hanging(file, samples):
+        assert ended.wait(60)
+        write(file, samples)
+
+    def watch(*_):
+        if status.seconds == 1:
+            ended.set()
+
+    monkeypatch.setattr(soundfile.SoundFile, "write", hanging)
+    play(load_plan("live"), Path(voice), None, status, watch, record=tmp_path / "take.wav")
+    np.testing.assert_array_equal(soundfile.read(tmp_path / "take.wav")[0], soundfile.read(voice)[0])
+
+
+@pytest.mark.parametrize("name", ["take.flac", "take.wav"])
+@pytest.mark.parametrize("has_earlier", [False, True])
+def test_on_a_full_disk_the_beginning_is_kept_but_replaces_no_take(tmp_path, name, has_earlier):
+    resource, noise = pytest.importorskip("resource"), np.random.default_rng(0).uniform(-1, 1, (99, 4096, 1))
+    if has_earlier:
+        (tmp_path / name).write_text("good")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, limits[1]))
+    try:
+        with pytest.warns(match="goes on"), pytest.raises(pitchgraph.OutputError, match="broke off"):
+            take = Take(tmp_path / name, RATE, 1)
+            for index, block in enumerate(noise):
+                take.add(4096 * index, block)
+            take.close()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    if has_earlier:
+        assert (tmp_path / name).read_text() == "good"
+    else:
+        with soundfile.SoundFile(tmp_path / name) as file:
+            np.testing.assert_allclose(file.read(100_000), noise.ravel()[:100_000], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"record": "voice.wav"}, "also an input"),
+        ({"record": "a.wav", "output": ["a.wav"]}, "also another output"),
+        ({"record": "a.mp3"}, "FLAC or WAV"),
+        ({"record": "a.flac", "realtime": False}, "needs a live run"),
+        ({"listen": True, "realtime": False, "out_dir": "out"}, "runs a batch"),
+    ],
+)
+def test_a_wrong_take_is_refused(tmp_path, monkeypatch, voice, flags, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(pitchgraph.GraphError, match=message):
+        run("live", [voice], **{"realtime": True, **flags})
+    assert [path.name for path in tmp_path.iterdir()] == ["voice.wav"]
+
+
+def test_a_live_run_never_waits_for_the_speaker_and_drops_old_sound(sounddevice):
+    stream = SimpleNamespace(start=lambda: None, active=True)
+    sounddevice.query_devices = lambda kind: {"default_samplerate": RATE, "max_output_channels": 8}
+    sounddevice.OutputStream = lambda **options: vars(stream).update(options) or stream
+    speaker, ramp = Speaker(RATE), np.linspace(0.1, 1, 100 * SIZE, dtype=np.float32)
+    for block in np.split(ramp, 100):
+        speaker.put(block, wait=False)
+    stream.callback(out := np.ones((RATE, stream.channels), np.float32), RATE)
+    heard = np.trim_zeros(out[:, 1])
+    assert SIZE <= len(heard) <= 0.1 * RATE + SIZE
+    np.testing.assert_array_equal(heard, ramp[-len(heard) :])
+    stream.active = False
+    with pytest.raises(pitchgraph.OutputError, match="was lost"):
+        speaker.put(ramp, wait=False)
 
 
 @pytest.mark.parametrize("cost", [0.001, 0.03])

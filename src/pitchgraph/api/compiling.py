@@ -13,6 +13,7 @@ from pitchgraph.api.running import NOMINAL_RATE, run_plan
 from pitchgraph.api.stream import Stream
 from pitchgraph.engine import registry
 from pitchgraph.engine.loading import load_plan
+from pitchgraph.engine.part import WHOLE
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError, InputError, PitchgraphError, PitchgraphWarning
@@ -28,7 +29,7 @@ _OUTPUT_SUFFIXES = (".csv", ".mid", ".wav", ".npz", ".pgc")  # Those that need n
 
 def warm_up(plan: Plan, rate: int) -> None:
     """Load or compile the kernels of a graph that streams, on a copy of it that has no outputs."""
-    scheduler = Scheduler(plan.without_outputs(), rate)
+    scheduler = Scheduler(replace(plan.without_outputs(), part=WHOLE), rate)
     if not math.isinf(scheduler.latency):
         _run_on_tone(scheduler)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchgraph.engine.part import WHOLE, Part
 from pitchgraph.errors import InputError, suggest, warn
 from pitchgraph.files.spreadsheets import csv_bytes, inert
 from pitchgraph.files.textgrids import Interval, Tier, read_textgrid
@@ -31,25 +32,28 @@ def textgrid_beside(audio: Path) -> Path | None:
 
 
 def interval_rows(
-    track: Track, audio: Path, name: str, tier: str | None = None, *, duration: float | None = None
+    track: Track, audio: Path, name: str, tier: str | None = None, *, duration: float | None = None, part: Part = WHOLE
 ) -> list[Row]:
     """One row for each labelled interval of `tier`, or of every tier; or one for the file, if it has no TextGrid.
 
     `name` is what the table calls the file. `duration` is its length in seconds, or else the last frame's time counts.
+    If the track covers only a `part`, the intervals that do not lie within it are left out.
     """
     duration = float(track.time.max(initial=0)) if duration is None else duration
+    start, stop = float(part.start), float(part.end or math.inf)
     if (path := textgrid_beside(audio)) is None:
         if tier is not None:
             warn(f"{audio}: has no TextGrid beside it, so its row covers the whole file; add {audio.stem}.TextGrid")
-        return [Row(name, "", Interval(0, duration, ""), track.summary())]
+        return [Row(name, "", Interval(start, min(duration, stop), ""), track.summary())]
     rows = [
         Row(name, chosen.name, interval, _within(track, interval).summary())
         for chosen in _chosen_tiers(path, tier)
         for interval in chosen.intervals
-        if interval.label.strip()
+        if interval.label.strip() and (interval.start >= start or not start) and interval.end <= stop
     ]
     if not rows:
-        warn(f"{path}: has no labelled interval, so the table has no row for it; label some, or remove the TextGrid")
+        problem = "has no labelled interval" + f" within {part}" * (part != WHOLE)
+        warn(f"{path}: {problem}, so the table has no row for it; label some, or remove the TextGrid")
     elif (end := max(row.interval.end for row in rows)) > duration + track.hop + _OVERHANG_SECONDS:
         warn(f"{path}: its labels run to {end:g} s, but the recording lasts {duration:g} s; check that they match")
     return rows

@@ -33,12 +33,14 @@ def run_plan(
 
     with contextlib.closing(AudioFile(source)) as audio:
         scheduler = Scheduler(plan, audio.rate, audio.label)
+        audio.select(scheduler.origin, scheduler.length)
         total = audio.frames / audio.rate if audio.frames else None
         with Stream(scheduler) as stream:
             while len(block := audio.read(block_size)):
                 yield stream.push(block)
                 if progress:
                     progress(float(scheduler.now), total)
+            scheduler.require_part()
             yield stream.flush()
 
 
@@ -49,26 +51,28 @@ def _run_own_sources(plan: Plan, block_size: int, progress: Progress | None) -> 
             yield chunk
             if progress:
                 progress(float(scheduler.now), None)
+        scheduler.require_part()
         yield stream.flush()
 
 
-def check_paths(plan: Plan, source: Path | None) -> None:
+def check_paths(plan: Plan, source: Path | None, take: Path | None = None) -> None:
     """Refuse a missing or needless input, and an output that would replace an input or another output."""
     if plan.takes_input and source is None:
         raise GraphError(f"graph {plan.name} needs an input; give a file, or - for standard input")
     if source is not None and not plan.takes_input:
         raise GraphError(f"graph {plan.name} has its own sources and would not read {source}; leave the input out")
-    check_outputs(plan, [source] if source else [])
+    check_outputs(plan, [source] if source else [], take)
 
 
 def files_read(plan: Plan) -> list[Path]:
     return [*plan.files, *(path for step in plan.steps.values() for path in step.reads)]
 
 
-def check_outputs(plan: Plan, inputs: list[Path]) -> None:
+def check_outputs(plan: Plan, inputs: list[Path], take: Path | None = None) -> None:
+    """`take` is the file to which a live run records its input."""
     roles = {identity(path): "an input" for path in (*inputs, *files_read(plan))}
-    for step in plan.steps.values():
-        if step.writes is not None and step.writes != Path(os.devnull):
-            if (written := identity(step.writes, "stdout")) in roles:
-                raise GraphError(f"{step.writes}: is also {roles[written]} of this run; write to another file")
+    for path in (*(step.writes for step in plan.steps.values()), take):
+        if path is not None and path != Path(os.devnull):
+            if (written := identity(path, "stdout")) in roles:
+                raise GraphError(f"{path}: is also {roles[written]} of this run; write to another file")
             roles[written] = "another output"

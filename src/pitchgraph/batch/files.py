@@ -16,6 +16,7 @@ from pitchgraph.batch.plans import PLACEHOLDER, file_digest, output_endings, por
 from pitchgraph.batch.tree import absolute, mirror
 from pitchgraph.batch.work import Outcome, Pool
 from pitchgraph.engine.loading import load_plan
+from pitchgraph.engine.part import WHOLE, Part
 from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, InputError, PitchgraphError, warn
 from pitchgraph.files.suffixes import AUDIO_SUFFIXES, CODED_SUFFIXES, NOTE_SUFFIXES, TRACK_SUFFIXES
@@ -40,13 +41,14 @@ class Batch:
         tier: str | None = None,
         *,
         overwrite: bool = False,
+        part: Part = WHOLE,
     ) -> None:
         if not sources or any(str(source) == STANDARD_STREAM for source in sources):
             raise GraphError("a batch reads files and folders; name at least one, and not standard input")
         plan = _load(graph, settings, formats) if out_dir else load_plan(graph, settings).without_outputs()
         if not plan.takes_input:
             raise GraphError(f"graph {plan.name} has its own sources and would not read the inputs; run it alone")
-        self.plan = portable(plan)
+        self.plan = replace(portable(plan), part=part)
         self._out_dir, self._table, self._tier = out_dir and absolute(out_dir), table, tier
         self._overwrite = overwrite
         self._ledger: Ledger | None = None

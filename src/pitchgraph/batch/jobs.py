@@ -142,7 +142,7 @@ class Runner:
             beyond = abs(result.time - result.time.clip(correction.time[0], correction.time[-1])) > result.hop / 2
             result = correction.at(result.time)
             result = replace(result, f0=result.f0 * ~beyond)
-        return interval_rows(result, job.source, job.name, self.tier, duration=duration)
+        return interval_rows(result, job.source, job.name, self.tier, duration=duration, part=self.plan.part)
 
     def _with_outputs(self, job: Job, due: list[str], folder: Path) -> Plan:
         """The plan with these outputs alone, writing into `folder`. A plot without a title is named after the input."""

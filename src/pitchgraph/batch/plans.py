@@ -80,6 +80,8 @@ def resolved(plan: Plan) -> str:
         nodes[names[name]] = {"type": step.type_name, **wires, **params}
     graph = {"version": VERSION, "nodes": nodes, **({"result": address(plan.result)} if plan.result else {})}
     header = f"# Graph {plan.name!a} as resolved by pitchgraph {__version__}.\n"
+    if part := str(plan.part):
+        header += f"# It is run with {part}.\n"
     for path in dict.fromkeys(path for step in plan.steps.values() for path in step.reads):
         header += f"# {path.name!a} has the SHA-256 {file_digest(path)}.\n"
     if any(step.is_added for step in plan.steps.values()):

@@ -18,6 +18,7 @@ from pitchgraph.engine.plan import Plan
 from pitchgraph.errors import GraphError, warn
 from pitchgraph.live.controls import open_controls
 from pitchgraph.live.running import Status, listen, play
+from pitchgraph.live.take import check_name
 from pitchgraph.live.tuner import Tuner
 from pitchgraph.streams import Chunk, Samples, Track
 
@@ -59,8 +60,15 @@ def _control_address(control: str, plan: Plan) -> tuple[str, int]:
 
 
 def run_live(
-    plan: Plan, source: Path | None, device: str | None, block_size: int | None, control: str | None = None
+    plan: Plan,
+    source: Path | None,
+    device: str | None,
+    block_size: int | None,
+    control: str | None = None,
+    record: Path | None = None,
 ) -> None:
+    if record:
+        check_name(record)
     if device is not None and source is not None:
         raise GraphError(f"--device and {source} are two inputs; leave one out (--realtime plays a file live)")
     if sys.stdout.isatty() and sys.stderr.isatty():  # hundreds of rows a second would bury the tuner line
@@ -72,9 +80,9 @@ def run_live(
     with _stopping_on_signals(status) as received, open_controls(plan, address) as controls:
         try:
             if device is None:
-                play(plan, source, block_size, status, display.show, controls)
+                play(plan, source, block_size, status, display.show, controls, record)
             else:
-                listen(plan, device, block_size, status, display.show, controls)
+                listen(plan, device, block_size, status, display.show, controls, record)
         finally:
             with contextlib.suppress(OSError):  # the terminal may be gone
                 display.clear()

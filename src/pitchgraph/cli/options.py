@@ -1,11 +1,17 @@
 """Arguments that several commands take."""
 
+import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pitchgraph.errors import GraphError
+
+if TYPE_CHECKING:
+    from pitchgraph.engine.part import Part
+
+_LATEST_SECONDS = 1e7
 
 
 def option(*names: str, metavar: str, help: str, **limits: Any) -> Any:
@@ -62,3 +68,24 @@ def parse_settings(assignments: list[str] | None, **flags: str | None) -> dict[s
         if text is not None and settings.setdefault(key, text) != text:
             raise GraphError(f"--{key} {text} contradicts --set {key}={settings[key]}; leave one out")
     return settings
+
+
+def parse_part(start: str | None, end: str | None) -> "Part":
+    from pitchgraph.engine.part import Part
+    from pitchgraph.streams import exact
+
+    first = exact(_seconds("--start", "0" if start is None else start))
+    last = None if end is None else exact(_seconds("--end", end))
+    if last is not None and last <= first:
+        raise GraphError(f"--end {end}: is not after the start, {start or 0}; give a time in the file, not a length")
+    return Part(first, last)
+
+
+def _seconds(flag: str, text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds <= _LATEST_SECONDS:
+        raise GraphError(f"{flag} {text}: is not a time in a file; give seconds from its beginning, as in {flag} 62.5")
+    return seconds

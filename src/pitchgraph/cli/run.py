@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,6 +20,7 @@ from pitchgraph.cli.options import (
     SetOption,
     load_plugins,
     option,
+    parse_part,
     parse_settings,
 )
 from pitchgraph.cli.terminal import progress_bar, say, spin_while_compiling
@@ -39,9 +41,11 @@ The formats that -o and --format choose by extension:
 \b
 Examples:
   pitchgraph run default voice.wav -o f0.csv --fmin 75 --fmax 500
+  pitchgraph run default long.wav --start 62 --end 70.5
   pitchgraph run transcribe take.wav -o take.mid
   pitchgraph run default corpus/ --out-dir f0/ --table all.csv --jobs 2
   pitchgraph run live --device default --midi "My Synth" --control 9001
+  pitchgraph run live-notes --device default --listen --record take.flac
 """
 _OBJECTS_PER_COLLECTION_AT_START = 500_000  # More than starting up creates, unless kernels have to be compiled.
 
@@ -59,6 +63,10 @@ def run(
     fmin: FminOption = None,
     fmax: FmaxOption = None,
     hop: HopOption = None,
+    start: Annotated[
+        str | None, option(metavar="SECONDS", help="Begin here in the input. Times in the result stay the file's.")
+    ] = None,
+    end: Annotated[str | None, option(metavar="SECONDS", help="Stop at this time in the input.")] = None,
     plugin: PluginOption = None,
     block_size: Annotated[
         int | None,
@@ -87,6 +95,12 @@ def run(
     scheduler: Annotated[str | None, option(metavar="ADDRESS", help="Run the batch on this Dask cluster.")] = None,
     device: Annotated[str | None, option(metavar="NAME", help="Listen to a sound device, such as `default`.")] = None,
     realtime: Annotated[bool, typer.Option("--realtime", help="Play the input file at its own pace.")] = False,
+    record: Annotated[
+        str | None, option(metavar="FILE", help="Keep the input of a live run, as .flac or .wav.")
+    ] = None,
+    listen: Annotated[
+        bool, typer.Option("--listen", help="Play the result on the default sound output. Wear headphones.")
+    ] = False,
     osc: Annotated[list[str] | None, option(metavar="[HOST:]PORT", help="Send the result as OSC messages.")] = None,
     midi: Annotated[str | None, option(metavar="PORT", help="Play the result on a MIDI port, or on `virtual`.")] = None,
     control: Annotated[
@@ -108,7 +122,8 @@ def run(
     if out_dir is not None or table is not None:
         single = {"-o": output, "--device": device, "--realtime": realtime, "--osc": osc, "--midi": midi}
         batch_flag = "--table" if out_dir is None else "--out-dir"
-        _refuse({**single, "--control": control}, f"does not go with {batch_flag}, which runs a batch")
+        single |= {"--control": control, "--record": record, "--listen": listen}
+        _refuse(single, f"does not go with {batch_flag}, which runs a batch")
         from pitchgraph.cli.batch import choose_workers, run_batch
 
         choose_workers(jobs or 1, scheduler)
@@ -116,41 +131,45 @@ def run(
         from pitchgraph.batch.files import Batch
 
         folder, table_path = (None if name is None else Path(name) for name in (out_dir, table))
-        batch = Batch(graph, sources, settings, folder, formats or [], table_path, tier, overwrite=overwrite)
+        part = parse_part(start, end)
+        batch = Batch(graph, sources, settings, folder, formats or [], table_path, tier, overwrite=overwrite, part=part)
         run_batch(batch, jobs or 1, scheduler, block_size)
         return
     _refuse({"--jobs": jobs, "--scheduler": scheduler, "--overwrite": overwrite}, "needs --out-dir, which runs a batch")
     if len(sources) > 1 or any(source.is_dir() for source in sources):
         raise GraphError("a folder or several inputs make a batch; add --out-dir FOLDER, or -o before an output")
     source = sources[0] if sources else None
-    if device is not None or realtime:
+    is_live = device is not None or realtime
+
+    def load() -> "Plan":
+        from pitchgraph.engine.loading import Attachment, load_plan
+
+        part = parse_part(start, end)
+        load_plugins(plugin)
+        outputs: list[Attachment | Path] = [Path(name) for name in output or []]
+        if osc or midi is not None:
+            from pitchgraph.cli.live import network_outputs
+
+            outputs += network_outputs(osc or [], midi)
+        if listen:
+            outputs.append(Attachment("listen", "sound_out", {"wait": not is_live}, "--listen"))
+        plan = load_plan(graph, settings, outputs, default_output=Path("-"))
+        spin_while_compiling()
+        return replace(plan, part=part)
+
+    if device is not None:
+        _refuse({"--start": start, "--end": end}, "chooses a part of a file, and does not go with --device")
+    if is_live:
         from pitchgraph.cli.live import run_live
 
-        load_plugins(plugin)
-        run_live(_load(graph, settings, output, osc, midi), source, device, block_size, control)
+        run_live(load(), source, device, block_size, control, None if record is None else Path(record))
         return
-    _refuse({"--control": control}, "needs a live run, with --device or --realtime")
+    _refuse({"--control": control, "--record": record}, "needs a live run, with --device or --realtime")
     with _quick_start() as started:
-        load_plugins(plugin)
-        plan = _load(graph, settings, output, osc, midi)
+        plan = load()
         if osc or midi is not None:
             say("sending as fast as the file is analysed; add --realtime to play it at its own pace")
         _run_file(plan, source, block_size, started)
-
-
-def _load(
-    graph: str, settings: dict[str, Any], files: list[str] | None, osc: list[str] | None, midi: str | None
-) -> "Plan":
-    from pitchgraph.engine.loading import Attachment, load_plan
-
-    outputs: list[Attachment | Path] = [Path(name) for name in files or []]
-    if osc or midi is not None:
-        from pitchgraph.cli.live import network_outputs
-
-        outputs += network_outputs(osc or [], midi)
-    plan = load_plan(graph, settings, outputs, default_output=Path("-"))
-    spin_while_compiling()
-    return plan
 
 
 def _run_file(plan: "Plan", source: Path | None, block_size: int | None, started: Callable[[], None]) -> None:

@@ -9,6 +9,7 @@ from pitchgraph.engine import registry
 from pitchgraph.engine.controls import Control
 from pitchgraph.engine.node import Inlet, Source
 from pitchgraph.engine.parameters import INPUT_FILE, Parameters
+from pitchgraph.engine.part import WHOLE, Part
 from pitchgraph.engine.registry import NodeType
 from pitchgraph.files.yaml import Place, Section
 from pitchgraph.streams import Chunk
@@ -92,6 +93,7 @@ class Plan:
     files: tuple[Path, ...]
     """The graph files that it was read from."""
     controls: tuple[Control, ...] = ()
+    part: Part = WHOLE
 
     @property
     def takes_input(self) -> bool:

@@ -6,13 +6,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from pitchgraph.engine.buffer import Reader
+from pitchgraph.engine.buffer import Buffer, Reader
 from pitchgraph.engine.changes import Changeables
 from pitchgraph.engine.node import Inlet, SearchedRange, Source, searched_ranges
+from pitchgraph.engine.part import InFileTime, Part, Seeking, Window, can_be_cut, has_frames
 from pitchgraph.engine.plan import Plan, Step, Wire
 from pitchgraph.engine.stage import Stage, StartedStages, stop_if_abandoned
 from pitchgraph.engine.watcher import Outline, Watcher
-from pitchgraph.errors import InputError
+from pitchgraph.errors import GraphError, InputError
 from pitchgraph.streams import Audio, Chunk, Track
 
 # Longer blocks are cut up, which keeps the buffers between nodes small.
@@ -35,6 +36,9 @@ class Scheduler:
         self.now = Fraction(0)
         """Seconds of input so far."""
         self.stages: dict[str, Stage] = {}
+        self._windows: dict[str | None, list[Window]] = {}
+        """By the node that reads them, and under None for the result."""
+        self._seeks = all(issubclass(s.type, Seeking) for s in plan.steps.values() if issubclass(s.type, Source))
         ranges: list[SearchedRange] = []
         declaring = searched_ranges.set(ranges)
         try:
@@ -57,11 +61,24 @@ class Scheduler:
         self._result: Reader[Any] | None = None
         self.latency = max(stage.latency for stage in stages)
         if plan.result is not None:
-            self._result = self.stages[plan.result.node].outputs[plan.result.port].reader()
+            self._result = self._in_file_time(plan.result, None) or self._stream(plan.result).reader()
             self.latency = self.stages[plan.result.node].latency
+        self.origin = self._start if self._seeks else Fraction(0)
+        """The time in the input at which the sources begin."""
+        self.lead_in = self._start - self.origin
+        """The seconds that the graph must run before it reaches the plan's part."""
+        self.length = None if plan.part.end is None else plan.part.end - self.origin
+        """The most seconds that it is to run."""
+        if self.length is not None and self.length <= self.lead_in:
+            raise GraphError(f"{plan.part}: this part lies between two frames; choose a longer one")
+        for stage in stages:
+            if isinstance(stage.node, Seeking):
+                stage.node.origin = self.origin
 
     def _prepare_all(self, plan: Plan) -> None:
         steps = wired_steps(plan)
+        if plan.part.start:  # The outputs need `_start`, which depends on the other nodes.
+            steps.sort(key=lambda step: step.is_output)
         read = {wire for step in steps for wire in step.wires.values()} | {plan.result}
         for step in steps:
             fed = {port: wire for port, wire in step.wires.items() if self._flows(wire)}
@@ -75,15 +92,57 @@ class Scheduler:
             wanted = frozenset(port for port in step.type.outputs if Wire(step.name, port) in read)
             self.stages[step.name] = self._prepare(step, wanted)
         if not (self._flows(plan.result) if plan.result else self.plan.has_outputs or not plan.has_outputs):
-            files = ", ".join(str(path) for step in plan.steps.values() if not step.wires for path in step.reads)
-            problem = f"{files or self._label}: leads to no result in graph {plan.name}"
+            problem = f"{self._input_names()}: leads to no result in graph {plan.name}"
             raise NoResultError(f"{problem}; use a graph that has a branch for it, such as decode")
 
     def _flows(self, wire: Wire) -> bool:
         return wire.node in self.stages and wire.port in self.stages[wire.node].outputs
 
+    def _stream(self, wire: Wire) -> Buffer[Any]:
+        return self.stages[wire.node].outputs[wire.port]
+
+    def _input_names(self) -> str:
+        sources = [step for step in self.plan.steps.values() if issubclass(step.type, Source)]
+        names = [self._label] * self.plan.takes_audio + [str(path) for step in sources for path in step.reads]
+        return ", ".join(names) or f"graph {self.plan.name}"
+
+    @cached_property
+    def _start(self) -> Fraction:
+        """The start of the part, moved up to the first frame that a run on the whole input would write."""
+        if not self.plan.part.start:
+            return Fraction(0)
+        readers = [step for step in self.plan.steps.values() if _needs_file_time(step)]
+        wires = [self.plan.result, *(wire for step in readers for wire in step.wires.values())]
+        streams = [self._stream(wire) for wire in wires if wire and self._flows(wire)]
+        step = next((stream.info.step for stream in streams if has_frames(stream)), Fraction(1, self.rate))
+        return math.ceil(self.plan.part.start / step) * step
+
+    def _in_file_time(self, wire: Wire, reader: str | None) -> Reader[Any] | None:
+        """None if the stream cannot be limited to the part."""
+        stream = self._stream(wire)
+        if not self._start or stream.info.origin or (self._seeks and stream.info.clock):
+            return stream.reader()
+        if not self._seeks and not can_be_cut(stream):
+            return None
+        window = Window(stream, self._start if self._seeks else Fraction(0), self._start)
+        self._windows.setdefault(reader, []).append(window)
+        return window.buffer.reader()
+
+    def _readers(self, step: Step) -> dict[str, Reader[Any]]:
+        if not _needs_file_time(step):
+            return {port: self._stream(wire).reader() for port, wire in step.wires.items()}
+        readers = {port: self._in_file_time(wire, step.name) for port, wire in step.wires.items()}
+        if None in readers.values() and not issubclass(step.type, Watcher):
+            problem = f"node '{step.name}' takes coded or warped data from a source that cannot seek"
+            raise GraphError(f"--start: {problem}; leave --start out, or write audio or a track")
+        return {port: reader for port, reader in readers.items() if reader}
+
+    def _update_windows(self, reader: str | None) -> None:
+        for window in self._windows.get(reader, ()):
+            window.update()
+
     def _prepare(self, step: Step, wanted: frozenset[str]) -> Stage:
-        inputs = {port: self.stages[wire.node].outputs[wire.port].reader() for port, wire in step.wires.items()}
+        inputs = self._readers(step)
         stage = Stage(step, inputs, wanted)
         if step.takes_audio and isinstance(stage.node, Inlet):
             stage.node.connect(self.rate, self._label)
@@ -108,7 +167,8 @@ class Scheduler:
 
     def advance(self, seconds: Fraction) -> Chunk | None:
         """Run a graph that has only sources of its own a little further; None once they are all spent."""
-        until = max(stage.call(source.reach, self.now + seconds) for stage, source in self._sources)
+        wanted = self.now + seconds if self.length is None else min(self.now + seconds, self.length)
+        until = max(stage.call(source.reach, wanted) for stage, source in self._sources)
         return self._run_until(until) if until > self.now else None
 
     def _run_until(self, until: Fraction) -> Chunk:
@@ -116,11 +176,13 @@ class Scheduler:
         for stage, source in self._sources:
             stage.emit(stage.call(source.produce, until))
         for stage in self._workers:
+            self._update_windows(stage.step.name)
             stage.process()
         stop_if_abandoned(self._outputs)
         return self._take_result()
 
     def _take_result(self) -> Chunk:
+        self._update_windows(None)
         chunk: Chunk = self._result.take()._with_info(self._result.info) if self._result else Track.empty()
         return chunk
 
@@ -132,13 +194,28 @@ class Scheduler:
         """Change a parameter from the next block on. A `GraphError` leaves the graph as it was."""
         self.changeables.set(self.stages, key, value)
 
+    @property
+    def reached_part(self) -> bool:
+        return not self._start or self.now > self.lead_in
+
+    def require_part(self) -> None:
+        """Call this at the end of the input."""
+        if not self.reached_part:
+            start = Part(self.plan.part.start)
+            raise InputError(f"{self._input_names()}: ends before {start}; give an earlier time, in seconds")
+
     def flush(self) -> Chunk:
-        for stage in self.stages.values():
+        for name, stage in self.stages.items():
+            self._update_windows(name)
             stage.flush(self.now)
         return self._take_result()
 
     def close(self, keep: bool) -> None:
         self._started.close(keep)
+
+
+def _needs_file_time(step: Step) -> bool:
+    return step.is_output or issubclass(step.type, InFileTime)
 
 
 def wired_steps(plan: Plan) -> list[Step]:

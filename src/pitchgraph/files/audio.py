@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import tempfile
+from fractions import Fraction
 from pathlib import Path
 from typing import IO
 
@@ -17,7 +18,7 @@ from pitchgraph.files import audio_decoders
 from pitchgraph.files.audio_decoders import JOINED, Decoder, FfmpegDecoder, SndfileDecoder, UndecodableError
 from pitchgraph.files.pipes import is_seekable
 from pitchgraph.files.text import unreadable
-from pitchgraph.streams import Samples
+from pitchgraph.streams import Samples, sample_count
 
 _HEAD = 64
 # AU, and WAV of integers, floats, A-law or mu-law. libsndfile would never find the end of piped ADPCM.
@@ -45,7 +46,18 @@ class AudioFile:
                 raise unreadable(self.label, error) from error
             resources.callback(lambda: self._decoder.close())
             self._resources = resources.pop_all()
-        self.rate, self.frames = self._decoder.rate, self._decoder.frames
+        self.rate, self.channels, self.frames = self._decoder.rate, self._decoder.channels, self._decoder.frames
+        self._stop = sys.maxsize
+
+    def select(self, start: Fraction, seconds: Fraction | None) -> None:
+        """Before the first read, limit the file to a part. Where it cannot seek, it is decoded up to there."""
+        first = round(start * self.rate)
+        self._decoder.seek_before(first)
+        while (missing := first - self._decoder.delivered) > 0 and len(self.read(missing)):
+            pass
+        if seconds is not None:
+            self._stop = first + sample_count(seconds, self.rate)
+        self.frames = self.frames and max(min(self.frames, self._stop) - first, 0)
 
     def _open(self, path: Path, resources: contextlib.ExitStack) -> Decoder:
         if "\0" in str(path):
@@ -89,7 +101,8 @@ class AudioFile:
 
     def read(self, count: int) -> Samples:
         """Up to `count` frames, shaped (samples, channels); none at the end."""
-        if self._ended:
+        count = min(count, self._stop - self._decoder.delivered)
+        if self._ended or count <= 0:
             return np.zeros((0, self._decoder.channels), np.float32)
         count = min(count, max(_MOST_SAMPLES // self._decoder.channels, 1))
         block = self._decoder.read(count)

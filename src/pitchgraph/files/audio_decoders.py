@@ -18,6 +18,8 @@ SHARES_DESCRIPTORS = os.name != "nt"
 """Whether libsndfile can be given one of Python's file descriptors, which a Windows DLL may not share."""
 _CHUNKED_FORMATS = {"WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "SVX"}
 _HARMLESS_BYTES = 4096  # Padding and small tags of unknown kinds stay below this.
+# After a seek, MP3 and AAC need some frames to settle, and libsndfile lands wrongly within the last page of Ogg Vorbis.
+_RUN_UP_SAMPLES = 2**19  # A page holds at most 255 packets, of up to 2,048 samples with the usual encoders.
 _CUT = "is cut short or damaged"
 _UNKNOWN_LENGTHS = 0x7F00_0000  # writers to a pipe put a number above this where the size of the data belongs
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
@@ -36,6 +38,10 @@ class Decoder:
     """Whether some of the data could not be decoded."""
 
     def read(self, count: int) -> Samples:
+        raise NotImplementedError
+
+    def seek_before(self, position: int) -> None:
+        """Before the first read, move towards this sample if the format allows, and set `delivered` to match."""
         raise NotImplementedError
 
     def gave_up(self) -> bool:
@@ -97,6 +103,15 @@ class SndfileDecoder(Decoder):
         self._reading = False
         self.delivered += len(block)
         return block
+
+    def seek_before(self, position: int) -> None:
+        is_lossy = self._file.format == "OGG" or "MPEG" in self._file.subtype
+        position = min(position, self.frames or 0) - is_lossy * _RUN_UP_SAMPLES
+        if position > 0 and soundfile.SoundFile.seekable(self._file):
+            try:
+                self.delivered = self._file.seek(position)
+            except soundfile.LibsndfileError:
+                self.failed = True
 
     def _unread_bytes(self) -> int:
         """What the file holds beyond the point where the decoder ended, if that is enough to matter."""
@@ -183,6 +198,7 @@ class FfmpegDecoder(Decoder):
             for frame in self._decoded_frames(av, stream):
                 if layout is None:
                     self.rate, layout = frame.sample_rate, frame.layout
+                    self._first_time = frame.time
                     if stream.duration and "mp4" in self._container.format.name:  # others only estimate it
                         self.frames = round(stream.duration * stream.time_base * self.rate)
                 if converter is None or form != (frame.sample_rate, frame.layout.name):
@@ -199,6 +215,20 @@ class FfmpegDecoder(Decoder):
                 yield from packet.decode()
             except av.InvalidDataError:
                 self.failed = True
+
+    def seek_before(self, position: int) -> None:
+        """Only MP4 has time stamps that are exact to the sample, as it has an exact length."""
+        import av
+
+        if (position := min(position, self.frames or 0) - _RUN_UP_SAMPLES) > 0:
+            stream, beginning = self._container.streams.audio[0], self._first_time
+            try:
+                self._container.seek(int((beginning + position / self.rate) / stream.time_base), stream=stream)
+            except av.FFmpegError:
+                return
+            self._blocks = self._decode(av)
+            self._unread = next(self._blocks, self._unread[:0])
+            self.delivered = round((self._first_time - beginning) * self.rate)
 
     def read(self, count: int) -> Samples:
         count = count if self.frames is None else min(count, self.frames - self.delivered)  # drops the codec's padding

@@ -1,9 +1,16 @@
 """What sound devices and MIDI ports have in common."""
 
+import atexit
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pitchgraph.errors import InputError, require
+
+_CLOSING_SECONDS = 2.0
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
@@ -25,3 +32,21 @@ def muffled() -> Iterator[None]:
         os.dup2(saved, 2)
         os.close(saved)
         os.close(null)
+
+
+def sounddevice() -> Any:
+    try:
+        return require("sounddevice", "microphone")
+    except OSError as error:
+        remedy = "install it (on Debian and Ubuntu: apt install libportaudio2)"
+        raise InputError(f"sound devices need PortAudio ({error}); {remedy}") from error
+
+
+def close_stream(stream: Any) -> None:
+    """PortAudio waits for ever on a JACK server that has gone, both here and as Python exits."""
+    closing = threading.Thread(target=stream.close, daemon=True)
+    with muffled():
+        closing.start()
+        closing.join(_CLOSING_SECONDS)
+    if closing.is_alive():
+        atexit.unregister(sounddevice()._exit_handler)

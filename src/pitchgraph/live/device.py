@@ -1,14 +1,12 @@
 """Sound devices, through PortAudio."""
 
-import atexit
 import contextlib
-import threading
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pitchgraph.errors import InputError, require
-from pitchgraph.files.ports import matching, muffled
+from pitchgraph.errors import InputError
+from pitchgraph.files.ports import close_stream, matching, muffled, sounddevice
 from pitchgraph.live.capture import Block, BlockQueue, SampleClock
 from pitchgraph.streams import Samples
 
@@ -17,7 +15,6 @@ _POLL_SECONDS = 0.1
 # A device counts as lost after so many polls without audio. They are not timed, since the process may be suspended.
 _SILENT_POLLS = 20
 _FIRST_POLLS = 100
-_CLOSING_SECONDS = 2.0
 _PREFERRED_SYSTEM = "WASAPI"  # It has the lowest latency of those that let other programs share the device.
 _MME_NAME_LENGTH = 31
 
@@ -31,16 +28,8 @@ class InputDevice(NamedTuple):
     is_default: bool
 
 
-def _sounddevice() -> Any:
-    try:
-        return require("sounddevice", "microphone")
-    except OSError as error:
-        remedy = "install it (on Debian and Ubuntu: apt install libportaudio2)"
-        raise InputError(f"sound devices need PortAudio ({error}); {remedy}") from error
-
-
 def input_devices() -> list[InputDevice]:
-    library = _sounddevice()
+    library = sounddevice()
     return [
         InputDevice(
             number,
@@ -91,7 +80,7 @@ class Recorder:
         self._clock, self._queue = SampleClock(self.rate), BlockQueue(self.rate)
         self._failure: BaseException | None = None
         self._patience = _FIRST_POLLS
-        self._library = _sounddevice()
+        self._library = sounddevice()
         with self._opening():
             self._stream = self._library.InputStream(
                 device=device.number,
@@ -120,13 +109,7 @@ class Recorder:
         return []
 
     def close(self) -> None:
-        """PortAudio waits for ever on a JACK server that has gone, both here and as Python exits."""
-        closing = threading.Thread(target=self._stream.close, daemon=True)
-        with muffled():
-            closing.start()
-            closing.join(_CLOSING_SECONDS)
-        if closing.is_alive():
-            atexit.unregister(self._library._exit_handler)
+        close_stream(self._stream)
 
     def _receive(self, samples: Samples, count: int, times: Any, status: Any) -> None:
         try:

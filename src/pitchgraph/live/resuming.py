@@ -95,7 +95,9 @@ class ResumingRun:
         # A file that plays alongside would start again, and warped or coded streams have no blank.
         has_own_sources = any(not step.wires and not step.takes_audio for step in wired_steps(plan))
         self._restarts = not has_own_sources and all(_has_blank(buffer) for buffer in self._buffers)
-        self._origin, self._position = Fraction(0), 0
+        self._origin = Fraction(0)
+        self.position = 0
+        """The samples that the outputs have been given time for."""
         self._started = StartedStages()
         self.unfilled = 0.0
         """Seconds by which the time stamps are behind, in a graph that cannot be begun anew."""
@@ -110,7 +112,7 @@ class ResumingRun:
 
     def push(self, samples: Samples) -> Chunk:
         result = self._graph.push(samples)
-        self._position += len(samples)
+        self.position += len(samples)
         self._pass_on()
         stop_if_abandoned(self._outputs)
         return result
@@ -118,7 +120,7 @@ class ResumingRun:
     def skip(self, count: int, channels: int) -> None:
         """Leave out so many samples."""
         if self._restarts and count > _SHORT_GAP_SECONDS * self._rate:
-            count = self._restart(self._position + count)
+            count = self._restart(self.position + count)
         elif count > (most := round(_LONGEST_FILL_SECONDS * self._rate)):
             self.unfilled += (count - most) / self._rate
             count = most
@@ -141,7 +143,7 @@ class ResumingRun:
         """Begins on a frame shortly before `position`, and returns the samples from there to it."""
         hop = max([buffer.info.step for buffer in self._buffers], default=Fraction(1, self._rate))
         origin = Fraction(position, self._rate) // hop * hop
-        if origin * self._rate > self._position:
+        if origin * self._rate > self.position:
             self._graph.flush()
             self._pass_on()
             self._graph.close(keep=True)
@@ -150,8 +152,8 @@ class ResumingRun:
             steps = {name: stage.step for name, stage in self._graph.stages.items()}  # They hold the changes so far.
             self._graph = Scheduler(replace(self._graph.plan, steps=steps), self._rate, self._label)
             self._graph.start()
-            self._origin, self._position = origin, round(origin * self._rate)
-        return position - self._position
+            self._origin, self.position = origin, round(origin * self._rate)
+        return position - self.position
 
     def _pass_on(self) -> None:
         for name, outlet in self._outlets.items():

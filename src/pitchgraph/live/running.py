@@ -6,13 +6,14 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
 from pitchgraph.api.compiling import warm_up
-from pitchgraph.api.running import NOMINAL_RATE, check_outputs, check_paths
+from pitchgraph.api.running import BLOCK_SIZE, NOMINAL_RATE, check_outputs, check_paths
 from pitchgraph.atomic import STANDARD_STREAM
+from pitchgraph.engine.part import WHOLE
 from pitchgraph.engine.plan import Plan
 from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.errors import GraphError, InputError, PitchgraphError
@@ -21,6 +22,7 @@ from pitchgraph.live.capture import LONGEST_WAIT
 from pitchgraph.live.controls import Controls
 from pitchgraph.live.device import Recorder, find_device
 from pitchgraph.live.resuming import ResumingRun
+from pitchgraph.live.take import recording
 from pitchgraph.streams import Chunk, Samples
 
 _BLOCK_SECONDS = 128 / 48000  # A sound card's usual low-latency block.
@@ -48,12 +50,18 @@ Watcher = Callable[[Chunk, Samples | None], None]
 
 
 def listen(
-    plan: Plan, device: str, block_size: int | None, status: Status, watch: Watcher, controls: Controls = _NO_CONTROLS
+    plan: Plan,
+    device: str,
+    block_size: int | None,
+    status: Status,
+    watch: Watcher,
+    controls: Controls = _NO_CONTROLS,
+    record: Path | None = None,
 ) -> None:
     """Run on a device until `status.stopping`. Files are kept however the run ends, once they hold anything."""
     if not plan.takes_audio:
         raise GraphError(f"graph {plan.name} takes no audio, so it cannot listen; choose another, or use --realtime")
-    check_outputs(plan, [])
+    check_outputs(plan, [], record)
     try:
         found = find_device(device)
     except PitchgraphError:
@@ -61,7 +69,11 @@ def listen(
         raise
     latency = _latency(Scheduler(plan, found.rate))
     warm_up(plan, found.rate)
-    with contextlib.closing(Recorder(found, plan.highest_channel, block_size)) as recorder, _responsive():
+    with (
+        contextlib.closing(Recorder(found, plan.highest_channel, block_size)) as recorder,
+        recording(record, recorder.rate, recorder.channels) as take,
+        _responsive(),
+    ):
         run, expected = ResumingRun(plan, recorder.rate, recorder.label), 0
         try:
             run.start()
@@ -79,6 +91,8 @@ def listen(
                         run.skip(gap, recorder.channels)
                         status.overruns += 1
                         status.lost, status.unfilled = status.lost + gap / recorder.rate, run.unfilled
+                    if take:
+                        take.add(run.position, block.samples)
                     result = run.push(block.samples)
                     expected = block.position + len(block.samples)
                     status.seconds = expected / recorder.rate
@@ -96,17 +110,22 @@ def play(
     status: Status,
     watch: Watcher,
     controls: Controls = _NO_CONTROLS,
+    record: Path | None = None,
 ) -> None:
     """Run on a file, or on the graph's own sources, each block when a device would have recorded it.
 
     Nothing is dropped: a run that is late takes longer blocks until it has caught up.
     """
-    check_paths(plan, source)
+    check_paths(plan, source, record)
+    if record and not plan.takes_audio:
+        raise GraphError(f"--record: graph {plan.name} takes no audio, so there is none to keep; leave it out")
     with contextlib.ExitStack() as stack:
-        audio = None
+        audio = take = None
         if source is not None and plan.takes_audio:
             audio = stack.enter_context(contextlib.closing(AudioFile(source)))
             scheduler = Scheduler(plan, audio.rate, audio.label)
+            audio.select(scheduler.origin, scheduler.length)
+            take = stack.enter_context(recording(record, audio.rate, audio.channels))
         else:
             plan = plan if source is None else plan.reading(source)
             scheduler = Scheduler(plan, NOMINAL_RATE)
@@ -114,21 +133,33 @@ def play(
         _warm_up(plan, rate)
         size = block_size or max(round(_BLOCK_SECONDS * rate), 1)
         stack.enter_context(_responsive())
-        stack.callback(lambda: scheduler.close(keep=bool(status.source)))
+        stack.callback(lambda: scheduler.close(keep=bool(status.source) and scheduler.reached_part))
         scheduler.start()
         status.source = audio.label if audio else f"graph {plan.name}"
-        start, was_late = time.monotonic(), False
+
+        def run_on(samples: Samples | None, count: int) -> Chunk | None:
+            if samples is None:
+                return scheduler.advance(Fraction(count, rate))
+            if take:
+                take.add(round(scheduler.now * rate), samples)
+            return scheduler.push(samples) if len(samples) else None
+
+        while not status.stopping and (count := math.ceil((scheduler.lead_in - scheduler.now) * rate)) > 0:
+            count = min(count, BLOCK_SIZE)  # What comes before --start is run as fast as can be.
+            if run_on(audio.read(count) if audio else None, count) is None:
+                break
+        status.seconds = float(scheduler.now)
+        start, was_late = time.monotonic() - status.seconds, False
         while not status.stopping:
             late = time.monotonic() - start - status.seconds - size / rate
             status.overruns += late > LONGEST_WAIT and not was_late
             was_late = late > LONGEST_WAIT
             count = size + int(min(max(late, 0), LONGEST_WAIT) * rate)
-            if (samples := audio.read(count) if audio else None) is not None and not (count := len(samples)):
-                break
-            _sleep_until(start + status.seconds + count / rate, status)
+            samples = audio.read(count) if audio else None
+            _sleep_until(start + status.seconds + (count if samples is None else len(samples)) / rate, status)
             controls.apply(scheduler)
-            result = scheduler.advance(Fraction(count, rate)) if samples is None else scheduler.push(samples)
-            if result is None:
+            if (result := run_on(samples, count)) is None:
+                scheduler.require_part()
                 break
             status.latency = latency + time.monotonic() - start - status.seconds
             status.seconds = float(scheduler.now)
@@ -151,7 +182,7 @@ def _warm_up(plan: Plan, rate: int) -> None:
     if plan.takes_audio:
         warm_up(plan, rate)
     elif not any(str(path) == STANDARD_STREAM for step in plan.steps.values() for path in step.reads):
-        scheduler = Scheduler(plan.without_outputs(), rate)
+        scheduler = Scheduler(replace(plan.without_outputs(), part=WHOLE), rate)
         try:
             scheduler.start()
             scheduler.advance(Fraction(1))

@@ -58,7 +58,9 @@ def write_page(outline: Outline, recordings: Sequence[Recording], target: Pendin
                 sound["cut_at"] = float(np.interp(sound["cut_at"], clock.warped, clock.time))
             heard.append(sound)
     page.add_data("sounds", heard)
-    page.add_data("run", {"duration": duration, "notices": list(_notices(duration, drawn, pictures, heard))})
+    start = min((recording.origin for recording in recordings if not recording.info.clock), default=0.0)
+    notices = list(_notices(duration, drawn, pictures, heard))
+    page.add_data("run", {"start": start, "end": start + duration, "duration": duration, "notices": notices})
     page.write(f"<script>{_asset('page.js')}</script>\n</body>\n</html>\n")
 
 

@@ -46,9 +46,11 @@ function countUpTo(values, limit) {
 /** Converts seconds between "time" (the input's) and "warped" (those of the named clock). */
 function convert(seconds, name, from, to) {
   const clock = clocks.find((candidate) => candidate.name === name);
-  if (!clock) return seconds;
+  const [before, after] = from === "time" ? [run.start, 0] : [0, run.start]; // Every clock counts from the run's start.
+  seconds -= before;
+  if (!clock) return seconds + after;
   const [xs, ys] = [clock[from], clock[to]], i = clamp(countUpTo(xs, seconds), 1, xs.length - 1);
-  return ys[i - 1] + (ys[i] - ys[i - 1]) * ((seconds - xs[i - 1]) / (xs[i] - xs[i - 1] || 1));
+  return after + ys[i - 1] + (ys[i] - ys[i - 1]) * ((seconds - xs[i - 1]) / (xs[i] - xs[i - 1] || 1));
 }
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -83,7 +85,7 @@ function tell(sentence) {
 
 // ---- Lanes
 
-const view = { start: 0, end: run.duration, position: 0, node: null, spectrogram: spectrograms[0], margins: MARGINS.harmonics };
+const view = { start: run.start, end: run.end, position: run.start, node: null, spectrogram: spectrograms[0], margins: MARGINS.harmonics };
 
 function addSwitch(parent, text, checked, change) {
   const label = add(parent, "label", { className: "switch" });
@@ -190,7 +192,7 @@ function verticalAxis(lane) {
 function images(lane) {
   if (lane.name !== "pitch" || !view.spectrogram) return [];
   const [bottom, top] = [view.spectrogram.low, view.spectrogram.high].map(toSemitones);
-  const place = { xref: "x", yref: "y", x: 0, y: top, sizex: run.duration, sizey: top - bottom };
+  const place = { xref: "x", yref: "y", x: run.start, y: top, sizex: run.duration, sizey: top - bottom };
   return [{ source: view.spectrogram.image, ...place, sizing: "stretch", layer: "below" }];
 }
 
@@ -218,7 +220,7 @@ function draw() {
 
 function show(start, end) {
   const span = Math.min(Math.max(end - start, SHORTEST_VIEW_SECONDS), run.duration);
-  view.start = clamp(start, 0, run.duration - span);
+  view.start = clamp(start, run.start, run.end - span);
   view.end = view.start + span;
   cancelAnimationFrame(view.pending);
   view.pending = requestAnimationFrame(draw);
@@ -261,7 +263,7 @@ function listenToPointer(lane) {
       document.onpointerup = null;
     };
   }, true);
-  frame.addEventListener("mousedown", (event) => event.detail === 2 && show(0, run.duration), true);
+  frame.addEventListener("mousedown", (event) => event.detail === 2 && show(run.start, run.end), true);
   frame.addEventListener("wheel", (event) => {
     if (event.ctrlKey) zoom(Math.exp(clamp(event.deltaY, -40, 40) / 100), timeAt(event));
     else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) move(event.deltaX / plotWidth(lane));
@@ -323,7 +325,7 @@ function player(sound) {
 
 function play() {
   pause();
-  if (view.position >= run.duration - 0.01) view.position = 0;
+  if (view.position >= run.end - 0.01) view.position = run.start;
   const parts = (playing = [...mixes[byId("sound").selectedIndex].parts]);
   for (const sound of parts) {
     const audio = player(sound);
@@ -338,11 +340,11 @@ function play() {
   const follow = () => {
     if (playing !== parts) return;
     const [{ element, clock, cut_at }] = parts, wasInView = view.position <= view.end;
-    view.position = Math.min(convert(element.currentTime, clock, "warped", "time"), run.duration);
+    view.position = Math.min(convert(element.currentTime, clock, "warped", "time"), run.end);
     if (wasInView && view.position > view.end) move(1);
     if (element.ended) {
       pause();
-      if (cut_at === null) view.position = run.duration;
+      if (cut_at === null) view.position = run.end;
     }
     placePlayhead();
     requestAnimationFrame(follow);
@@ -359,7 +361,7 @@ function pause() {
 function seek(time) {
   view.position = time;
   if (time < view.start || time > view.end) move((time - view.start) / (view.end - view.start) - 0.5);
-  if (playing.length) (time < run.duration - 0.01 ? play : pause)();
+  if (playing.length) (time < run.end - 0.01 ? play : pause)();
   placePlayhead();
 }
 
@@ -433,10 +435,10 @@ byId("controls").hidden = byId("view").hidden = !lanes.length;
 byId("transport").hidden = !mixes.length;
 byId("sound").onchange = changeSound;
 byId("play").onclick = () => (playing.length ? pause() : play());
-Object.assign(byId("seek"), { max: run.duration, oninput: (event) => seek(event.target.valueAsNumber) });
+Object.assign(byId("seek"), { min: run.start, max: run.end, oninput: (event) => seek(event.target.valueAsNumber) });
 byId("zoom-in").onclick = () => zoom(0.5);
 byId("zoom-out").onclick = () => zoom(2);
-byId("zoom-all").onclick = () => show(0, run.duration);
+byId("zoom-all").onclick = () => show(run.start, run.end);
 byId("earlier").onclick = () => move(-0.5);
 byId("later").onclick = () => move(0.5);
 document.onkeydown = (event) => {

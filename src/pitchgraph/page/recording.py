@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import IO, Any
 
 import numpy as np
@@ -41,7 +42,9 @@ class Recording:
     """One stream as rows of numbers, of which row i describes the instant `i * info.step`."""
 
     def __init__(self, plan: Plan, wire: Wire, reader: Reader[Any], scratch: IO[bytes]) -> None:
-        self.wire, self.info = wire, reader.info
+        self.wire, self.info = wire, reader.info.but(origin=Fraction(0))
+        self.origin = float(reader.info.origin)
+        """The time in the input at which the run began, which the page's script adds."""
         self.step = plan.steps[wire.node]
         outputs = self.step.type.outputs
         self.kind = next(kind for kind in RECORDED_KINDS if issubclass(outputs[wire.port].kind, kind))

@@ -15,7 +15,7 @@ VERSION = 1
 
 def time_format(info: StreamInfo) -> str:
     """Just enough decimals to state every frame's time exactly, or else nine."""
-    return f"%.{next((n for n in range(3, 9) if (info.step * 10**n).denominator == 1), 9)}f"
+    return f"%.{next((n for n in range(3, 9) if info.step * 10**n % 1 == 0 == info.origin * 10**n % 1), 9)}f"
 
 
 def number_format(column: str, info: StreamInfo) -> str:

@@ -92,6 +92,8 @@ class StreamInfo:
     """Values that nodes of your own pass to each other. Such a node also finds the fields of `description` here."""
     description: Description | None = None
     """What else this kind of stream needs, such as the bend range of notes or the layout of a coder's frames."""
+    origin: Fraction = Fraction(0)
+    """The instant of item 0. It is above 0 only where an output reads the part of a run that `--start` chose."""
 
     @property
     def rate(self) -> int:
@@ -105,7 +107,10 @@ class StreamInfo:
 
     def times(self, start: int, stop: int) -> NDArray[np.float64]:
         """The instants, in seconds, of the items from `start` up to `stop`."""
-        return np.arange(start, stop, dtype=np.float64) * self.step.numerator / self.step.denominator
+        items = np.arange(start, stop, dtype=np.float64)
+        if self.origin:
+            items += float(self.origin / self.step)
+        return items * self.step.numerator / self.step.denominator
 
     def but(self, **changes: Any) -> "StreamInfo":
         """A stream on the same clock that differs in the given fields.

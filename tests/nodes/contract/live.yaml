@@ -12,3 +12,4 @@ cases:
   osc_writer: [{audio: audio, address: null}, {played: cut, notes: cut, audio: audio, address: null}]
   midi_out: []
   midi_writer: []
+  sound_out: []

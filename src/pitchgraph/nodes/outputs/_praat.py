@@ -19,11 +19,11 @@ class PraatOutput(FileOutput[FileParameters]):
         self.body = self.target.scratch()
 
     def header(self, end: float) -> bytes:
-        """The text before the items, for an object that lasts `end` seconds."""
+        """The text before the items, for an object that spans the input from 0 to `end` seconds."""
         raise NotImplementedError
 
     def finish(self) -> None:
         pitch = self.pitch
         end = max(pitch.duration if pitch.closed else pitch.end * pitch.info.step, pitch.info.step)
-        self.target.write(self.header(float(end)))
+        self.target.write(self.header(float(pitch.info.origin + end)))
         self.target.append(self.body)

@@ -43,6 +43,7 @@ class PlotOut(FileOutput[PlotParameters]):
     def prepare(self, inputs: Inputs) -> Infos:
         self._frames = inputs["notes" if "notes" in inputs else "pitch"]
         self._roll = PianoRoll(self._frames.info) if "notes" in inputs else None
+        self._origin = float(self._frames.info.origin)
         self._extremes = Overview(2, 4 * _COLUMNS)
         self._framer = None
         if "audio" in inputs:
@@ -75,7 +76,7 @@ class PlotOut(FileOutput[PlotParameters]):
             self._draw_notes(axes, self._roll)
         else:
             self._draw_track(axes)
-        axes.set_xlim(0, max(self._frames.end - 1, 1) * self._frames.info.hop)
+        axes.set_xlim(self._origin, self._origin + max(self._frames.end - 1, 1) * self._frames.info.hop)
         is_svg = self.params.path.suffix.lower() == ".svg"
         with self._matplotlib.rc_context({"svg.hashsalt": "pitchgraph"}):  # With no date either, runs repeat exactly.
             figure.savefig(
@@ -109,7 +110,7 @@ class PlotOut(FileOutput[PlotParameters]):
         """Times and F0 of a line that passes through the lowest and the highest value of each column of the picture."""
         highest, lowest = (np.where(np.isfinite(self._extremes.rows), self._extremes.rows, np.nan) * [1, -1]).T
         stride = self._extremes.stride
-        time = (np.arange(len(highest)) * stride + (stride - 1) / 2) * self._frames.info.hop
+        time = self._origin + (np.arange(len(highest)) * stride + (stride - 1) / 2) * self._frames.info.hop
         return np.repeat(time, 2), np.column_stack((lowest, highest)).ravel()
 
     def _spectrogram_top(self) -> float | None:
@@ -117,7 +118,7 @@ class PlotOut(FileOutput[PlotParameters]):
         return self._framer.rate / 2 if self._framer and not self._other_clock and len(self._spectra.rows) else None
 
     def _draw_spectra(self, axes: Any, spectra: Floats, limits: tuple[float, float], black_db: float) -> None:
-        start, floor = -_SPECTRUM_HOP / 2, spectra.max() - _RANGE_DB
+        start, floor = self._origin - _SPECTRUM_HOP / 2, spectra.max() - _RANGE_DB
         extent = (start, start + len(spectra) * self._spectra.stride * _SPECTRUM_HOP, *limits)
         axes.imshow(
             spectra.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=floor, vmax=floor + black_db

@@ -19,7 +19,7 @@ class PraatPitchOut(PraatOutput):
         super().finish()
 
     def header(self, end: float) -> bytes:
-        return pitch_header(0.0, end, self.count, self.pitch.info.hop, self.pitch.info.fmax)
+        return pitch_header(float(self.pitch.info.origin), end, self.count, self.pitch.info.hop, self.pitch.info.fmax)
 
     def _add(self, track: Track) -> None:
         self.body.write(pitch_frames(track))

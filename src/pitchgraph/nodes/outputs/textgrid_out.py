@@ -25,4 +25,4 @@ class TextGridOut(FileOutput[FileParameters]):
         notes = self._notes
         duration = notes.duration if notes.closed else notes.end * notes.info.step
         intervals = [(start, end, name) for start, end, _, name, _, _ in self._rows]
-        self.target.write(textgrid("notes", intervals, float(duration)))
+        self.target.write(textgrid("notes", intervals, float(notes.info.origin + duration)))

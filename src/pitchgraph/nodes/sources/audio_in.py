@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from pitchgraph.engine.node import Infos, Inlet, Inputs, Outputs, Port, SearchedRange
 from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.engine.part import Seeking
 from pitchgraph.errors import InputError
 from pitchgraph.files.audio import AudioFile
 from pitchgraph.nodes.sources._mono import MAX_CHANNELS, Mono
@@ -22,7 +23,7 @@ class AudioInParameters(Parameters):
     )
 
 
-class AudioIn(Inlet[AudioInParameters]):
+class AudioIn(Inlet[AudioInParameters], Seeking):
     """Audio from the run's input (a file, standard input, an array or a device) or from a file of its own.
 
     Samples that are NaN, infinite or absurdly large are left out, with a warning. It also warns once if much of the
@@ -53,7 +54,9 @@ class AudioIn(Inlet[AudioInParameters]):
 
     def reach(self, until: Fraction) -> Fraction:
         assert self.params.path is not None
-        self._file = self._file or AudioFile(self.params.path)
+        if self._file is None:
+            self._file = AudioFile(self.params.path)
+            self._file.select(self.origin, None)
         while (missing := sample_count(until, self._rate) - self._sent - len(self._unsent)) > 0:
             if not len(block := self._file.read(missing)):
                 break

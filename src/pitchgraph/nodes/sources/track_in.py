@@ -5,6 +5,7 @@ import numpy as np
 from pitchgraph.dsp.tracks import track_at
 from pitchgraph.engine.node import Infos, Inputs, Outputs, Port, Source
 from pitchgraph.engine.parameters import InputPath, Parameters, setting
+from pitchgraph.engine.part import Seeking
 from pitchgraph.errors import warn
 from pitchgraph.files.tracks import read_track
 from pitchgraph.nodes.toolkit.settings import check_order, fmax_setting, fmin_setting, hop_setting
@@ -27,7 +28,7 @@ class TrackInParameters(Parameters):
     offset: float = setting(0, "This is added to the file's times.", unit="s", ge=-86400, le=86400)
 
 
-class TrackIn(Source[TrackInParameters]):
+class TrackIn(Source[TrackInParameters], Seeking):
     """A track from a file: ours, CREPE's, Praat's, Sonic Visualiser's, or any table of seconds and Hz.
 
     Where the file has no rows, it is unvoiced.
@@ -50,15 +51,15 @@ class TrackIn(Source[TrackInParameters]):
         return {"pitch": self._info}
 
     def reach(self, until: Fraction) -> Fraction:
-        return min(
-            until, max(exact(float(self._rows.time[-1])), self._info.step / 2) if len(self._rows) else Fraction(0)
-        )
+        length = max(exact(float(self._rows.time[-1])), self._info.step / 2) if len(self._rows) else Fraction(0)
+        return min(until, length - self.origin)
 
     def produce(self, until: Fraction) -> Outputs:
         start, self._done = self._done, frame_count(until, self._info.step)
-        time, rows = self._info.times(start, self._done), self._rows
+        frames, rows = self._info.times(start, self._done), self._rows
+        time = self._info.but(origin=self.origin).times(start, self._done)
         if not len(rows):
-            return {"pitch": Track(time, *np.zeros((3, len(time))))}
+            return {"pitch": Track(frames, *np.zeros((3, len(time))))}
         left = np.clip(np.searchsorted(rows.time, time, "right") - 1, 0, len(rows) - 1)
         right = np.minimum(left + 1, len(rows) - 1)
         since, gap = time - rows.time[left], rows.time[right] - rows.time[left]
@@ -67,4 +68,4 @@ class TrackIn(Source[TrackInParameters]):
         joined = (gap > 0) & (gap <= (self.params.max_gap or 1.5 * self._spacing)) & (since >= 0)
         covered = joined | (np.minimum(np.abs(since), np.abs(gap - since)) <= self._spacing / 2 + 1e-9)
         track = track_at(rows, np.where(joined, left + part, left + np.round(part)), time)
-        return {"pitch": Track(time, track.f0 * covered, track.confidence * covered, track.guess * covered)}
+        return {"pitch": Track(frames, track.f0 * covered, track.confidence * covered, track.guess * covered)}
