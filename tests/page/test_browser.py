@@ -10,6 +10,7 @@ from support import RATE, clock, harmonic, write_graph
 
 import pitchgraph
 from pitchgraph.api.running import run_plan
+from pitchgraph.cli.run import run
 from pitchgraph.engine.loading import load_plan
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -144,3 +145,17 @@ def test_the_notebook_view_draws_and_plays(tab, folder):
     frame.locator("#position", has_text="1.00 s").wait_for()
     assert frame.locator("[data-lane=pitch] .js-line").count() == 1
     assert tab.locator("[data-node]").count() == frame.locator("[data-node]").count() > 1
+
+
+def test_a_part_of_a_file_is_shown_and_played_at_its_own_times(tab, folder):
+    run(str(write_graph(folder, NODES, "fine")), [str(folder / NAME)], [str(folder / "part.html")], start="1.5")
+    tab.goto((folder / "part.html").as_uri())
+    wait_for_ranges(tab, 1.5, 4)
+    for share, name in ((0.1, "A3"), (0.3, "E4")):
+        tab.mouse.move(*point(tab, "pitch", share))
+        playwright.expect(tab.locator("#readout div", has_text="fine").first).to_contain_text(name)
+    tab.click("#play")
+    tab.wait_for_function("() => document.querySelector('audio').currentTime > 0.1")
+    tab.click("#play")
+    heard = tab.evaluate("document.querySelector('audio').currentTime")
+    assert float(tab.input_value("#seek")) == pytest.approx(1.5 + heard, abs=0.5)
