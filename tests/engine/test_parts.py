@@ -3,12 +3,14 @@
 import csv
 import json
 import re
+import socket
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import soundfile
 from live_support import Synth, hertz
+from pythonosc.osc_message import OscMessage
 from support import RATE, cents, clock, harmonic, write_graph, write_track
 
 import pitchgraph
@@ -66,6 +68,17 @@ def test_notes_have_the_times_of_the_file(tmp_path):
     assert tier.intervals[-1].end == 1.8
 
 
+def test_osc_has_the_times_and_the_levels_of_the_file():
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(60)
+        settings, port = ["osc.arguments=[time, f0, level]"], str(receiver.getsockname()[1])
+        run("yin", ["glide.wav"], set_=settings, osc=[port], **PART)
+        time, f0, level = np.array([OscMessage(receiver.recv(999)).params for _ in range(75)]).T
+    assert_is_the_part(time, f0)
+    np.testing.assert_allclose(level[5:], soundfile.read("glide.wav")[0].std(), rtol=0.15)
+
+
 def test_plots_and_the_page_span_the_part(tmp_path, monkeypatch):
     pytest.importorskip("plotly")
     figures = []
@@ -74,6 +87,9 @@ def test_plots_and_the_page_span_the_part(tmp_path, monkeypatch):
     (axes,) = figures[0].axes
     assert axes.get_xlim() == pytest.approx((1.51, 2.25))
     assert axes.images[0].get_extent()[0] == pytest.approx(1.505)
+    picture = axes.images[0]
+    strongest = np.linspace(*picture.get_extent()[2:], len(picture.get_array()))[picture.get_array().argmax(axis=0)]
+    np.testing.assert_allclose(strongest[5:-5], glide(np.arange(156, 221) / 100), atol=15)
     assert_is_the_part(*(values[::2] for values in axes.lines[0].get_data()))
     page = json.loads(re.search(r'id="data-run">(.*?)</script>', (tmp_path / "f.html").read_text())[1])
     assert (page["start"], page["end"]) == pytest.approx((1.51, 2.25))

@@ -146,7 +146,7 @@ class Framer:
         frames = None
         if stop > self.done:
             time = self.info.times(self.done, stop)
-            centres = np.rint(time * self.rate).astype(np.int64)
+            centres = np.rint((time - float(self.info.origin)) * self.rate).astype(np.int64)
             origin = int(centres[0]) - self._before
             frames = Frames(self._view.read(origin, int(centres[-1]) + self._after + 1), centres - origin, time, origin)
             self.done = stop
