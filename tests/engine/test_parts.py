@@ -5,6 +5,7 @@ import json
 import re
 import socket
 from fractions import Fraction
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -66,6 +67,17 @@ def test_notes_have_the_times_of_the_file(tmp_path):
     assert (float(row["start"]), float(row["end"]), row["name"]) == interval
     assert interval == (pytest.approx(1, abs=0.04), pytest.approx(1.5, abs=0.05), "E4")
     assert tier.intervals[-1].end == 1.8
+
+
+def test_a_downbeat_is_a_time_in_the_file(tmp_path):
+    rows = "".join(f"{0.3 + 0.5 * n},{0.7 + 0.5 * n},{(67, 69, 71, 72)[(n + 3) % 4]}\n" for n in range(24))
+    (tmp_path / "in.csv").write_text(f"start,end,note\n{rows}")
+    graph = write_graph(tmp_path, {"audio": None, "notes": {"type": "notes_in"}})
+    run(str(graph), ["in.csv"], ["tune.wav"])
+    run("transcribe", ["tune.wav"], ["a.mid", "a.musicxml"], ["tempo=auto", "downbeat=4.3", "grid=1/4"], start="3.21")
+    np.testing.assert_allclose([n.start for n in Synth.from_file("a.mid").notes], np.arange(3.3, 12, 0.5), atol=0.03)
+    bars = [[step.text for step in bar.iter("step")] for bar in ElementTree.parse("a.musicxml").iter("measure")]
+    assert [bar for bar in bars if bar][:2] == [["A", "B"], ["C", "G", "A", "B"]]  # notes 6 and 7, then 8 to 11
 
 
 def test_osc_has_the_times_and_the_levels_of_the_file():

@@ -9,11 +9,12 @@ from pitchgraph.dsp.notes.collecting import whole_notes
 from pitchgraph.dsp.rhythm.keys import find_key
 from pitchgraph.dsp.rhythm.musical_time import MusicalTime
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
+from pitchgraph.engine.part import InFileTime
 from pitchgraph.nodes.notes._time_settings import TimeParameters
 from pitchgraph.streams.notes import Notes, NotesDescription, NoteTable
 
 
-class MusicalTimeNode(Node[TimeParameters]):
+class MusicalTimeNode(Node[TimeParameters], InFileTime):
     """Gives notes a tempo, bars and a key, for the files and tables that are made of them.
 
     What is left unset stays as the notes have it. Given values add no latency. With any `auto` it needs the whole
