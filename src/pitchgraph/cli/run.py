@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 EPILOG = """\b
 The formats that -o and --format choose by extension:
   a track        .csv .txt .jsonl .npz .PitchTier .Pitch .mid .wav .png .svg
-  notes          .csv .jsonl .npz .TextGrid .mid .wav .png .svg
+  notes          .csv .jsonl .npz .TextGrid .mid .musicxml .wav .png .svg
   audio          .wav .flac
   coded audio    .pgc .npz
   any graph      .html, a page that shows every stream in the graph
