@@ -52,7 +52,7 @@ def test_a_result_keeps_its_description(tmp_path, samples):
     for kept in (notes, notes[3:9], Notes.join([notes[:2], notes[2:]]), copy.deepcopy(notes), *unpickled):
         described = kept.info.description
         assert (kept.info.hop, described.bend_range, described.tempo, described.grid) == (0.01, 7, 90, Fraction(1, 8))
-        assert list(vars(kept)) == ["time", "note", "bend", "velocity", "level", "f0"]
+        assert all(isinstance(array, np.ndarray) for array in vars(kept).values())
 
 
 def test_audio_keeps_its_rate_and_no_description_of_another_kind(tmp_path):

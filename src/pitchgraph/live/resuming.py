@@ -17,7 +17,8 @@ from pitchgraph.engine.changes import Changeables
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs
 from pitchgraph.engine.parameters import Parameters
 from pitchgraph.engine.plan import Plan, Step
-from pitchgraph.engine.scheduler import Scheduler, wired_steps
+from pitchgraph.engine.preparing import wired_steps
+from pitchgraph.engine.scheduler import Scheduler
 from pitchgraph.engine.stage import Stage, StartedStages, stop_if_abandoned
 from pitchgraph.engine.watcher import Outline, Watcher
 from pitchgraph.streams import Audio, Chunk, Samples, Table

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pitchgraph.engine.plan import Plan
-from pitchgraph.engine.scheduler import NoResultError
+from pitchgraph.engine.preparing import NoResultError
 from pitchgraph.streams import Audio, Floats, Track
 from pitchgraph.testing.recording import RATE, Recording, record
 
