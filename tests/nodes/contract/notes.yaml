@@ -10,5 +10,6 @@ cases:
     - {audio: audio, mode: note, lookahead: 0.4, tuning: auto}
     - {onsets: struck, mode: note, lookahead: 0.25, bend: false}
   midi_file_out: [{notes: gridded}]
+  musical_time: [{notes: gridded, tempo: 96, downbeat: 0.39, key: Bb}, {notes: gridded, tempo: auto, key: auto}]
   csv_out: [{table: gridded}]
   plot_out: [{notes: gridded, audio: audio}]

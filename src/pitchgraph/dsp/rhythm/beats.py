@@ -24,6 +24,7 @@ _EXTRA_NOTE_COST = 4.5  # An ornament or a false note has no place of its own.
 _PAUSE_COST = 3.5  # After a fermata or a breath, the next note may come at any time.
 _PAUSE_SPREAD = 0.3  # as a fraction of the time since the last note
 _SHORTEST_PAUSE_BEATS = 1.3
+_IN_TIME_DEVIATIONS = 2.5
 _ACCENT_GAIN = 0.25  # for a note on the beat that is louder than its neighbours by one standard deviation
 
 _BAR, _HALF_BAR, _BEAT, _EIGHTH, _SIXTEENTH, _TRIPLET = range(6)
@@ -58,9 +59,14 @@ class _Filters(NamedTuple):
     period_variance: Floats
 
 
-def readings(onsets: Floats, accents: Floats, metre: Metre, tempo: float | None, downbeat: int | None) -> list[Reading]:
-    """The best reading from each starting tempo, or from the one given. `downbeat` is an onset that begins a bar."""
-    levels = _levels(metre)
+def readings(
+    onsets: Floats, accents: Floats, metre: Metre, tempo: float | None, downbeat: int | None, *, in_threes: bool
+) -> list[Reading]:
+    """The best reading from each starting tempo, or from the one given.
+
+    `downbeat` is the index of an onset that begins a bar. With `in_threes`, beats are mostly divided in three.
+    """
+    levels = _levels(int(metre.bar / metre.beat), in_threes)
     places, bar = np.flatnonzero(levels >= 0), len(levels)
     rhythm_costs, gaps = _rhythm_costs(levels), (places - places[:, None]) % bar
     tempos = np.tile(_TEMPOS if tempo is None else [tempo], len(_MANNERS))
@@ -110,10 +116,10 @@ def readings(onsets: Floats, accents: Floats, metre: Metre, tempo: float | None,
     return found
 
 
-def _levels(metre: Metre) -> Indices:
+def _levels(beats: int, in_threes: bool) -> Indices:
     """The level of each tick of a bar, or -1 where no note can start."""
-    beat, beats = np.full(_TICKS, -1), int(metre.bar / metre.beat)
-    if metre.is_compound:
+    beat = np.full(_TICKS, -1)
+    if in_threes:
         beat[[4, 8]], beat[[2, 6, 10]] = _EIGHTH, _SIXTEENTH
     else:
         beat[6], beat[[3, 9]], beat[[4, 8]] = _EIGHTH, _SIXTEENTH, _TRIPLET
@@ -158,7 +164,9 @@ def _timed(last: _Filters, onset: float, beats: Floats, manners: Floats) -> tupl
     pause_spread = (_PAUSE_SPREAD * elapsed) ** 2 + scatter**2
     in_time = 0.5 * (error**2 / spread + np.log(2 * np.pi * spread))
     paused = 0.5 * (error**2 / pause_spread + np.log(2 * np.pi * pause_spread)) + _PAUSE_COST
-    is_pause = (paused < in_time) & (elapsed > _SHORTEST_PAUSE_BEATS * last.period)
+    # A note that is late by whole beats shows that the player kept counting.
+    kept_counting = (error - np.rint(error / last.period) * last.period) ** 2 < _IN_TIME_DEVIATIONS**2 * spread
+    is_pause = (paused < in_time) & (elapsed > _SHORTEST_PAUSE_BEATS * last.period) & ~kept_counting
     time_gain, period_gain = np.where(is_pause, 1, time_variance / spread), np.where(is_pause, 0, covariance / spread)
     return np.where(is_pause, paused, in_time), _Filters(
         onset - (1 - time_gain) * error,

@@ -1,6 +1,7 @@
 """From the onsets of a take to its tempo map."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from pitchgraph.streams.notes import USUAL_TEMPO
 
 COMMON_METRES = (Metre(4, 4), Metre(3, 4), Metre(6, 8))
 _SAME_TEMPO = 0.08  # as a log ratio
-_DOUBT_COST_PER_NOTE = 0.2  # A reading that costs less than this more than the best one is a serious rival.
+_DOUBT_COST_PER_NOTE = 0.3  # A reading that costs less than this more than the best one is a serious rival.
 _DOUBT_COST = 3.0
+_SWING_COST = 3.0  # A simple metre whose beats are mostly divided in three is the exception.
+_SWING_COST_PER_NOTE = 0.25
 _SAME_ONSET_SECONDS = 0.07
 _STIFFNESS = 3.0  # How much a change in the length of the beat weighs against a note's distance from its place.
 _FAR_SECONDS = 0.03  # A note further than this from its place, or a beat that changes by more, is fitted again.
@@ -32,7 +35,12 @@ class Pulse(NamedTuple):
 
 
 def find_pulse(
-    onsets: Floats, loudness: Floats, metres: Sequence[Metre], tempo: float | None, downbeat: float | None
+    onsets: Floats,
+    loudness: Floats,
+    metres: Sequence[Metre],
+    tempo: float | None,
+    downbeat: float | None,
+    grid: Fraction | None = None,
 ) -> Pulse:
     """A `tempo` or a `downbeat` that is given is kept, except that the tempo still follows a player who drifts."""
     accents, anchor = _accents(loudness), None
@@ -42,7 +50,15 @@ def find_pulse(
         onsets, accents = np.insert(onsets[apart], anchor, downbeat), np.insert(accents[apart], anchor, 0)
     if len(onsets) < 2:
         return Pulse(TempoMap.steady(tempo or USUAL_TEMPO, onsets.sum()), metres[0], tempo or USUAL_TEMPO)
-    found = [reading for metre in metres for reading in readings(onsets, accents, metre, tempo, anchor)]
+    swing_cost = _SWING_COST + _SWING_COST_PER_NOTE * len(onsets)
+    if grid is not None:  # It tells whether triplets are expected.
+        swing_cost = np.inf if grid.denominator % 3 else 0
+    found = []
+    for metre in metres:
+        found += readings(onsets, accents, metre, tempo, anchor, in_threes=metre.is_compound)
+        if not metre.is_compound and swing_cost < np.inf:
+            swung = readings(onsets, accents, metre, tempo, anchor, in_threes=True)
+            found += [reading._replace(cost=reading.cost + swing_cost) for reading in swung]
     best, *others = sorted(found, key=lambda reading: reading.cost)
     limit = best.cost + _DOUBT_COST + _DOUBT_COST_PER_NOTE * len(onsets)
     rivals = (r.tempo for r in others if r.cost < limit and abs(np.log(r.tempo / best.tempo)) > _SAME_TEMPO)

@@ -36,7 +36,7 @@ class MusicalTime:
     def of(cls, notes: NotesDescription, frames: Notes) -> Self:
         """`frames` is the stream's first piece, which is all of it if anything had to be found."""
         given = cls.given(notes)
-        if not notes.needs_whole_take or len(frames) < 2:
+        if not notes.needs_whole_take or not len(frames) or frames.time[0] == frames.time[-1]:
             return given
         if not frames.found.size:
             raise GraphError("a setting is auto, but the notes lack what was found; end them with a musical_time node")
@@ -46,7 +46,10 @@ class MusicalTime:
             return cls(given.map, given.metre, found_key)
         metre = Metre(units, unit)
         beats = float(metre.beat) * np.arange(positions[0] // metre.beat, positions[-1] // metre.beat + 2, dtype=float)
-        return cls(TempoMap(TempoMap(frames.time, positions).seconds(beats), beats), metre, found_key)
+        _, distinct = np.unique(positions, return_index=True)  # A rest may have no length.
+        return cls(
+            TempoMap(TempoMap(frames.time[distinct], positions[distinct]).seconds(beats), beats), metre, found_key
+        )
 
     def as_column(self, times: Floats) -> Floats:
         """The column `found` of frames at these times."""

@@ -64,7 +64,7 @@ def _found(notes: NotesDescription, played: NoteTable) -> tuple[MusicalTime, lis
     if notes.finds_beat and time.metre:
         metres = COMMON_METRES if notes.metre == "auto" else [time.metre]
         tempo, downbeat = (None if value in (None, "auto") else value for value in (notes.tempo, notes.downbeat))
-        pulse = find_pulse(played.start, played.velocity.astype(float), metres, tempo, downbeat)
+        pulse = find_pulse(played.start, played.velocity.astype(float), metres, tempo, downbeat, notes.grid)
         time = replace(time, map=pulse.map, metre=pulse.metre)
         bars = math.ceil(pulse.map.position(played.start[0]) / pulse.metre.bar - 0.03)
         first = max(pulse.map.seconds(float(bars * pulse.metre.bar)), 0)
