@@ -48,12 +48,10 @@ class Line(NamedTuple):
 
 
 def line_of(part: music21.stream.Part) -> Line:
-    """The notes up to the first irregular bar."""
     metre, key = (part.recurse().getElementsByClass(name)[0] for name in ("TimeSignature", "KeySignature"))
-    first, *others = part.getElementsByClass("Measure")
+    first = part.getElementsByClass("Measure")[0]
     bar = metre.barDuration.quarterLength
-    end = next((measure.offset for measure in others[:-1] if measure.quarterLength != bar), np.inf)
-    notes = [n for n in part.stripTies().flatten().notes if n.isNote and n.quarterLength and n.offset < end]
+    notes = [n for n in part.stripTies().flatten().notes if n.isNote and n.quarterLength]
     rows = np.array([(n.offset + bar - first.quarterLength, n.quarterLength, n.pitch.midi) for n in notes], float)
     return Line(*rows.reshape(-1, 3).T, metre, key)
 
@@ -64,9 +62,13 @@ def folk_tunes() -> list[Line]:
         texts = [text for book in books for text in re.split(r"(?m)^(?=X:)", (CORPUS / book).read_text("latin-1"))]
         texts = [text for text in texts if re.search(r"(?m)^M: ?(4/4|C|3/4|6/8)\s*$", text) and text.count("M:") == 1]
         for text in random.Random(0).sample(texts, count):
-            line = line_of(music21.converter.parse(text, format="abc").parts[0])
-            if len(line.notes) >= 20:
-                tunes.append(Line(*(column[:MOST_NOTES] for column in line[:3]), *line[3:]))
+            part = music21.converter.parse(text, format="abc").parts[0]
+            line, lengths = line_of(part), [measure.quarterLength for measure in part.getElementsByClass("Measure")]
+            bar = line.metre.barDuration.quarterLength
+            regular = next((index for index, length in enumerate(lengths[1:], 1) if length != bar), len(lengths))
+            kept = min(np.searchsorted(line.places, (regular + 1) * bar), MOST_NOTES)  # up to the first irregular bar
+            if kept >= 20:
+                tunes.append(Line(*(column[:kept] for column in line[:3]), *line[3:]))
     return tunes
 
 
@@ -160,7 +162,7 @@ def play_recordings(corpora: Path, folder: Path) -> None:
                 written("transcribe", path, folder, settings),
                 np.loadtxt(path.with_suffix(".notes.txt"))[:, 0],
             )
-            rows.append(scores(line_of(part.expandRepeats().makeMeasures()), seconds, got))
+            rows.append(scores(line_of(part.expandRepeats()), seconds, got))
     print_table("recordings", {"chorales": rows})
     for path in sorted([*corpora.glob("acoustic/*.flac"), *corpora.glob("electric/*.flac")]):
         print(f"{path.stem}: {written('transcribe', path, folder, settings).said}")
