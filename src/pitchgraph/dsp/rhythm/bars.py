@@ -59,6 +59,11 @@ class TempoMap:
         """Quarter notes a minute from each point to the next."""
         return 60 * np.diff(self.positions) / np.diff(self.times)
 
+    def usual_tempo(self, start: float, end: float) -> float:
+        """The median between two times, which a fermata does not change."""
+        first, last = np.searchsorted(self.times[1:-1], [start, end])
+        return float(np.median(self.tempos[first : last + 1]))
+
 
 def _extended(x: Any, known_x: Floats, known_y: Floats) -> Any:
     before = np.searchsorted(known_x[1:-1], x)

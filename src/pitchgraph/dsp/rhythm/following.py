@@ -29,7 +29,6 @@ _STEADY_SECONDS = 0.012  # One tempo serves if it never parts from the fitted be
 class Pulse(NamedTuple):
     map: TempoMap
     metre: Metre
-    tempo: float
     rival: float | None = None
     """Another tempo that fits the notes almost as well."""
 
@@ -49,7 +48,7 @@ def find_pulse(
         anchor = int(np.searchsorted(onsets[apart], downbeat))
         onsets, accents = np.insert(onsets[apart], anchor, downbeat), np.insert(accents[apart], anchor, 0)
     if len(onsets) < 2:
-        return Pulse(TempoMap.steady(tempo or USUAL_TEMPO, onsets.sum()), metres[0], tempo or USUAL_TEMPO)
+        return Pulse(TempoMap.steady(tempo or USUAL_TEMPO, onsets.sum()), metres[0])
     swing_cost = _SWING_COST + _SWING_COST_PER_NOTE * len(onsets)
     if grid is not None:  # It tells whether triplets are expected.
         swing_cost = np.inf if grid.denominator % 3 else 0
@@ -69,8 +68,7 @@ def find_pulse(
     else:
         fitted = _fitted_beats(onsets, positions, float(best.metre.beat))
     fitted = _steadied(fitted, positions, [tempo] if tempo else [round(best.tempo), best.tempo])
-    typical = float(fitted.tempos[0]) if len(fitted.tempos) == 1 else best.tempo
-    return Pulse(fitted, best.metre, typical, None if tempo else next(rivals, None))
+    return Pulse(fitted, best.metre, None if tempo else next(rivals, None))
 
 
 def _accents(loudness: Floats) -> Floats:

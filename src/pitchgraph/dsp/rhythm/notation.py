@@ -69,18 +69,20 @@ def _misfit(places: list[float], parts: int, beat_seconds: float) -> float:
 
 
 def bars(notes: Sequence[Span], metre: Metre) -> list[list[Symbol]]:
-    """The bars from the first note's beat on, so the first may be a pickup. Rests fill the gaps and the last bar."""
-    place = notes[0].start // metre.beat * metre.beat if notes else Fraction(0)
-    final = math.ceil(notes[-1].end / metre.bar) * metre.bar if notes else metre.bar
+    """Rests fill the bars, except that a tune that begins in the second half of one has a pickup."""
+    tuplets: dict[int, int] = defaultdict(lambda: 1)
+    for index, within in (divmod(edge, metre.beat) for note in notes for edge in (note.start, note.end)):
+        tuplets[index] = math.lcm(tuplets[index], within.denominator // (within.denominator & -within.denominator))
+    place, end = (notes[0].start, notes[-1].end) if notes else (Fraction(0), metre.bar)
+    if place % metre.bar < metre.bar / 2:
+        place -= place % metre.bar
+    elif tuplets[place // metre.beat] > 1:
+        place -= place % metre.beat
     spans = []
     for note in notes:
         spans += [Span(place, note.start, None), note]
         place = note.end
-    spans.append(Span(place, final, None))
-    tuplets: dict[int, int] = defaultdict(lambda: 1)
-    for span in spans:
-        index, within = divmod(span.start, metre.beat)
-        tuplets[index] = math.lcm(tuplets[index], within.denominator // (within.denominator & -within.denominator))
+    spans.append(Span(place, math.ceil(end / metre.bar) * metre.bar, None))
     symbols = [symbol for span in spans for symbol in _symbols(span, metre, tuplets)]
     return [list(bar) for _, bar in itertools.groupby(symbols, lambda symbol: symbol.start // metre.bar)]
 

@@ -68,11 +68,8 @@ def _found(notes: NotesDescription, played: NoteTable) -> tuple[MusicalTime, lis
         time = replace(time, map=pulse.map, metre=pulse.metre)
         bars = math.ceil(pulse.map.position(played.start[0]) / pulse.metre.bar - 0.03)
         first = max(pulse.map.seconds(float(bars * pulse.metre.bar)), 0)
-        pace = (
-            f"a steady tempo of {pulse.tempo:.4g}"
-            if len(pulse.map.tempos) == 1
-            else f"a tempo around {pulse.tempo:.0f}"
-        )
+        usual = pulse.map.usual_tempo(played.start[0], played.start[-1])
+        pace = f"a steady tempo of {usual:.4g}" if len(pulse.map.tempos) == 1 else f"a tempo around {usual:.0f}"
         findings.append(f"{pace} in {pulse.metre}, with a downbeat at {first:.2f} s")
         if pulse.rival:
             remedy = f"set tempo={pulse.rival:.0f}" + " and downbeat=auto" * (downbeat is None)

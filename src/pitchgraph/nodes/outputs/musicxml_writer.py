@@ -46,7 +46,8 @@ class MusicXmlWriter(FileOutput[ScoreParameters]):
             lines = np.rint(time.map.position(np.reshape(self._played, (-1, 3))[:, :2]) / float(step)).astype(int)
             rows = zip(lines.tolist(), self._played, strict=True)
             spans = [Span(first * step, last * step, note) for (first, last), (_, _, note) in rows]
-        tempo, title = float(np.median(time.map.tempos)), self.params.title or self.params.path.stem
+        starts = [start for start, _, _ in self._played] or [0.0]
+        tempo, title = time.map.usual_tempo(starts[0], starts[-1]), self.params.title or self.params.path.stem
         self.target.write(musicxml(bars(spans, metre), metre, time.key or Key(), tempo, title))
 
     def _keep(self, notes: list[WholeNote]) -> None:
