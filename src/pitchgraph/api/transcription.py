@@ -30,7 +30,7 @@ def transcribe(
     graph
         Anything that `load` takes, if its result is notes.
     **settings
-        Values for the graph's `params`, such as `tuning="auto"`, or `grid="1/16"` with `tempo=96`.
+        Values for the graph's `params`, such as `tuning="auto"`, `key="Bb"`, or `grid="1/16"` with `tempo="auto"`.
 
     Returns
     -------

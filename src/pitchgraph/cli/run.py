@@ -43,6 +43,8 @@ Examples:
   pitchgraph run default voice.wav -o f0.csv --fmin 75 --fmax 500
   pitchgraph run default long.wav --start 62 --end 70.5
   pitchgraph run transcribe take.wav -o take.mid
+  pitchgraph run transcribe take.wav -o take.musicxml --set tempo=auto --set key=auto
+  pitchgraph run transcribe take.wav -o take.mid --set tempo=96 --set downbeat=0.39 --set metre=3/4
   pitchgraph run default corpus/ --out-dir f0/ --table all.csv --jobs 2
   pitchgraph run live --device default --midi "My Synth" --control 9001
   pitchgraph run live-notes --device default --listen --record take.flac
