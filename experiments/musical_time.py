@@ -2,9 +2,9 @@
 
     python experiments/musical_time.py [CORPORA]
 
-Folk tunes from music21's corpus are given a tempo, a lead-in, drift and scatter, and go through `notes_in`. With CORPORA,
-the recorded chorales go through `transcribe` and are compared with Bach's parts, and the guitar takes with their
-metronome. The score is read back with music21, and the MIDI file with mido. Needs the `test` extra.
+Folk tunes from music21's corpus are given a tempo, a lead-in, drift and scatter, and go through `notes_in`. With
+CORPORA, the recorded chorales go through `transcribe` and are compared with Bach's parts, and what is found in the
+guitar takes is printed. The score is read back with music21, and the MIDI file with mido. Needs the `test` extra.
 """
 
 import argparse
@@ -148,9 +148,8 @@ def play_tunes(folder: Path) -> None:
             metres.append(found.ratioString == tune.metre.ratioString)
         print_table(f"{player} player", dict(sorted(groups.items())))
         wrong = [row[-1] for row in groups["all"] if not row[3]]
-        print(
-            f"\nmetre=auto is right for {np.mean(metres):.0%}. Of {len(wrong)} wrong tempos, {sum(wrong)} were in doubt."
-        )
+        print(f"\nmetre=auto is right for {np.mean(metres):.0%}.")
+        print(f"Of {len(wrong)} wrong tempos, {sum(wrong)} were in doubt.")
 
 
 def play_recordings(corpora: Path, folder: Path) -> None:
