@@ -13,6 +13,8 @@ from pitchgraph.engine.part import InFileTime
 from pitchgraph.nodes.notes._time_settings import TimeParameters
 from pitchgraph.streams.notes import Notes, NotesDescription, NoteTable
 
+_EARLY_BARS = 0.03  # A first note that is this much before a bar line is still on it.
+
 
 class MusicalTimeNode(Node[TimeParameters], InFileTime):
     """Gives notes a tempo, bars and a key, for the files and tables that are made of them.
@@ -66,7 +68,7 @@ def _found(notes: NotesDescription, played: NoteTable) -> tuple[MusicalTime, lis
         tempo, downbeat = (None if value in (None, "auto") else value for value in (notes.tempo, notes.downbeat))
         pulse = find_pulse(played.start, played.velocity.astype(float), metres, tempo, downbeat, notes.grid)
         time = replace(time, map=pulse.map, metre=pulse.metre)
-        bars = math.ceil(pulse.map.position(played.start[0]) / pulse.metre.bar - 0.03)
+        bars = math.ceil(pulse.map.position(played.start[0]) / pulse.metre.bar - _EARLY_BARS)
         first = max(pulse.map.seconds(float(bars * pulse.metre.bar)), 0)
         usual = pulse.map.usual_tempo(played.start[0], played.start[-1])
         pace = f"a steady tempo of {usual:.4g}" if len(pulse.map.tempos) == 1 else f"a tempo around {usual:.0f}"
