@@ -59,8 +59,6 @@ def find_pulse(
             swung = readings(onsets, accents, metre, tempo, anchor, in_threes=True)
             found += [reading._replace(cost=reading.cost + swing_cost) for reading in swung]
     best, *others = sorted(found, key=lambda reading: reading.cost)
-    limit = best.cost + _DOUBT_COST + _DOUBT_COST_PER_NOTE * len(onsets)
-    rivals = (r.tempo for r in others if r.cost < limit and abs(np.log(r.tempo / best.tempo)) > _SAME_TEMPO)
     placed = np.isfinite(best.positions)
     onsets, positions = onsets[placed], best.positions[placed]
     if len(onsets) < 2:
@@ -68,6 +66,9 @@ def find_pulse(
     else:
         fitted = _fitted_beats(onsets, positions, float(best.metre.beat))
     fitted = _steadied(fitted, positions, [tempo] if tempo else [round(best.tempo), best.tempo])
+    limit = best.cost + _DOUBT_COST + _DOUBT_COST_PER_NOTE * len(placed)
+    own = np.array([best.tempo, fitted.usual_tempo(onsets[0], onsets[-1])])  # They differ if the tempo is uneven.
+    rivals = (r.tempo for r in others if r.cost < limit and np.abs(np.log(r.tempo / own)).min() > _SAME_TEMPO)
     return Pulse(fitted, best.metre, None if tempo else next(rivals, None))
 
 
