@@ -192,3 +192,16 @@ def test_a_file_seeks_to_the_exact_sample(tmp_path, monkeypatch, name):
         assert not len(part.read(RATE))
         assert sum(decoded) < 0.6 * len(samples)
         part.close()
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.ogg", "a.mp3", "a.m4a"])
+@pytest.mark.parametrize("start", ["20", "19.99", "900"])
+@pytest.mark.filterwarnings("error")
+def test_a_seek_to_the_end_or_beyond_is_not_taken_for_damage(tmp_path, name, start):
+    path, samples = tmp_path / name, np.random.default_rng(0).uniform(-0.3, 0.3, 20 * RATE)
+    write_m4a(path, samples) if name == "a.m4a" else soundfile.write(path, samples, RATE)
+    part = AudioFile(path)
+    part.select(Fraction(start), None)
+    assert len(part.read(RATE)) == max(20 - Fraction(start), 0) * RATE
+    assert not len(part.read(RATE))
+    part.close()

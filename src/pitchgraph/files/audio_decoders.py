@@ -106,7 +106,8 @@ class SndfileDecoder(Decoder):
 
     def seek_before(self, position: int) -> None:
         is_lossy = self._file.format == "OGG" or "MPEG" in self._file.subtype
-        position = min(position, self.frames or 0) - is_lossy * _RUN_UP_SAMPLES
+        # A seek to the very end of a FLAC file reads nothing, and the file would then seem to hold unread sound.
+        position = min(position, (self.frames or 0) - 1) - is_lossy * _RUN_UP_SAMPLES
         if position > 0 and soundfile.SoundFile.seekable(self._file):
             try:
                 self.delivered = self._file.seek(position)
