@@ -30,7 +30,8 @@ class Learner(torch.nn.Module):
 
     def adopt(self, weights: Weights) -> None:
         """Start from exported weights."""
-        raise NotImplementedError
+        state = self.state_dict()
+        self.load_state_dict({name: torch.from_numpy(weights.array(name, *state[name].shape)) for name in state})
 
     @property
     def device(self) -> torch.device:

@@ -167,10 +167,6 @@ class SalienceLearner(Learner):
         settings = {"architecture": self.architecture.number, "causal": self.causal}
         return Weights(self.kind, settings, {name: array.cpu().numpy() for name, array in self.state_dict().items()})
 
-    def adopt(self, weights: Weights) -> None:
-        state = self.state_dict()
-        self.load_state_dict({name: torch.from_numpy(weights.array(name, *state[name].shape)) for name in state})
-
 
 def _as_image(x: Tensor) -> Tensor:
     """(frames, positions, channels) as a batch of one image with its channels last in memory."""

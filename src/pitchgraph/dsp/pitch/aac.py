@@ -9,6 +9,7 @@ import numpy as np
 from pitchgraph.dsp.jit import inner_kernel, kernel
 from pitchgraph.dsp.levels import varying_power
 from pitchgraph.dsp.peaks import parabolic_peak
+from pitchgraph.dsp.products import dot
 from pitchgraph.streams import Floats, Indices, Samples
 
 _NEEDS_MORE_SAMPLES = -1  # in place of a lag or a period
@@ -77,11 +78,7 @@ def _estimate(samples: Samples, search: Search, out: Estimates) -> int:
 @inner_kernel
 def _correlate(samples: Samples, segment: int, lag: int) -> float:
     """Equation 1."""
-    pinned, shifted = samples[:segment], samples[lag : lag + segment]
-    product = np.float32(0)
-    for n in range(segment):
-        product += pinned[n] * shifted[n]
-    return float(product)
+    return dot(samples, samples[lag:], segment)
 
 
 @inner_kernel
