@@ -32,6 +32,7 @@ class Clip:
     """What a missed voiced frame costs in this example, against 1 for a falsely voiced one."""
     onsets: tuple[float, ...] = ()
     """The labels at which notes begin, for the sources that know them."""
+    has_chords: bool = False
 
     @classmethod
     def of(

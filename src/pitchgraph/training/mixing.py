@@ -1,16 +1,16 @@
 """Training examples: a stretch of a clip, sped up or slowed, coloured, put in a room and in noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from pitchgraph.dsp.learned.layers import Singles
-from pitchgraph.training import noises
+from pitchgraph.training import disturbances, noises
 from pitchgraph.training.clips import LABEL_RATE, Clip, Random, gain, log_uniform, unit_power
-from pitchgraph.training.recipe import Noise, Phrases, Sampled, Source, Synthetic
+from pitchgraph.training.recipe import Noise, Performed, Phrases, Sampled, Source, Synthetic
 
 _LEAD_IN = 50  # labels mixed before an example and dropped, so that the FFT's wrap-around is not heard
 _SHARE_OF_RECORDED_MUSIC = 0.2  # it has melodies of its own, which the labels call unvoiced
@@ -29,6 +29,7 @@ class Material:
     accompaniments: Sequence[Singles] = ()
     music: Sequence[Singles] = ()
     rooms: Sequence[Singles] = ()
+    percussion: Sequence[Singles] = ()
 
 
 class Mixer:
@@ -50,11 +51,8 @@ class Mixer:
             return Clip(
                 noises.degenerate_noise(random, length) if odd else self._any_noise(random, length, ""), silent, silent
             )
-        index = random.choice(len(self._source_odds), p=self._source_odds)
-        source, clips = self._material.sources[index]
-        clip = clips[random.choice(len(clips), p=self._clip_odds[index])]
-        total = fft.next_fast_len(labels + _LEAD_IN + 8, real=True)
-        clip = self._perform(random, clip, total, source)
+        source, clip = self._any_part(random, fft.next_fast_len(labels + _LEAD_IN + 8, real=True))
+        clip = self._disturb(random, clip)
         (audio, snr), f0, voicing = self._add_noise(random, clip, source), clip.f0.copy(), clip.voicing.copy()
         if self._noise.hum and random.random() < self._noise.hum:
             rectified = random.random() < 0.2
@@ -67,7 +65,28 @@ class Mixer:
         audio, kept = self._record(random, audio), slice(_LEAD_IN, _LEAD_IN + labels)
         miss_weight = float(np.interp(snr, _MISS_WEIGHT_SNRS_DB, (self._noise.miss_weight, 1)))
         audio, onsets = audio[kept.start * self._step : kept.stop * self._step], (at - _LEAD_IN for at in clip.onsets)
-        return Clip(audio, f0[kept], voicing[kept], "", miss_weight, tuple(onsets))
+        return Clip(audio, f0[kept], voicing[kept], "", miss_weight, tuple(onsets), _plays_chords(source))
+
+    def _any_part(self, random: Random, labels: int) -> tuple[Source, Clip]:
+        index = random.choice(len(self._source_odds), p=self._source_odds)
+        source, clips = self._material.sources[index]
+        clip = clips[random.choice(len(clips), p=self._clip_odds[index])]
+        return source, self._perform(random, clip, labels, source)
+
+    def _disturb(self, random: Random, clip: Clip) -> Clip:
+        """A share of 0 draws no random number, so recipes without these keys give the examples that they always did."""
+        noise, audio, voicing = self._noise, clip.audio, clip.voicing
+        if noise.second_part and random.random() < noise.second_part:
+            other = unit_power(self._any_part(random, len(voicing))[1].audio)
+            # Until the first part has been heard, nothing tells that this one is the second.
+            other[: self._step * int(np.argmax(np.r_[voicing[_LEAD_IN:] == 1, True]) + _LEAD_IN)] = 0
+            audio = audio + np.float32(gain(-random.triangular(11, 14, 34))) * other
+        if noise.beats and random.random() < noise.beats:
+            beats = disturbances.beats(random, len(audio), self._rate, self._material.percussion)
+            audio = audio + np.abs(audio).max() * np.float32(gain(-random.uniform(8, 32))) * beats
+        if noise.hall and random.random() < noise.hall:
+            audio = disturbances.in_a_hall(random, audio, self._rate)
+        return replace(clip, audio=audio)
 
     def _levels(self, audio: Singles) -> Singles:
         power = np.square(audio).reshape(-1, self._step).mean(axis=1)
@@ -116,7 +135,7 @@ class Mixer:
         voicing = stretch(clip.voicing, 1)[nearest]
         if reverberant and not _is_voice(source):  # nothing tells a note's own decay from the room's
             voicing = np.where((voicing == 0) & (np.convolve(voicing == 1, np.ones(60))[:labels] > 0), np.nan, voicing)
-        audio = unit_power(audio) if (voicing == 1).mean() > 0.05 else audio
+        audio = unit_power(audio) if (voicing == 1).mean() > 0.05 or _plays_chords(source) else audio
         # A cut into the middle of a note sounds like its beginning.
         onsets = [at - start for at in clip.onsets if at > start] + [0] * bool(
             np.any(clip.voicing[start : start + 2] != 0)
@@ -180,7 +199,11 @@ class Mixer:
 def _is_voice(source: Source) -> bool:
     if isinstance(source, Synthetic):
         return source.style in ("speech", "song", "syllables")
-    return not isinstance(source, Phrases | Sampled)
+    return not isinstance(source, Phrases | Sampled | Performed)
+
+
+def _plays_chords(source: Source) -> bool:
+    return isinstance(source, Performed) and source.chords
 
 
 def _odds(weights: Sequence[float]) -> NDArray[np.float64]:

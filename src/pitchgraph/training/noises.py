@@ -17,6 +17,12 @@ def excerpt(random: Random, audio: Singles, length: int) -> Singles:
     return audio[start : start + length]
 
 
+def convolved(audio: Singles, response: Singles) -> Singles:
+    """As long as `audio`."""
+    size = fft.next_fast_len(len(audio) + len(response), real=True)
+    return np.asarray(fft.irfft(fft.rfft(audio, size) * fft.rfft(response, size), size)[: len(audio)], np.float32)
+
+
 def random_colour(random: Random, bins: int, rate: int, slope: float, ripple: float) -> Singles:
     """A smooth magnitude response: `slope` and random `ripple` in dB, both by the octave."""
     octaves = np.linspace(0, np.log2(rate / 2 / 30), 64)

@@ -18,7 +18,7 @@ from pitchgraph.training.clips import LABEL_RATE, Clip, Random, gain, log_unifor
 from pitchgraph.training.contours import reflected
 
 PITCH_TABLE = "pitches.tsv"
-_RECORDING_RATE = 24000  # leaves the band whole when a note is played an octave lower
+RECORDING_RATE = 24000  # leaves the band whole when a note is played an octave lower
 _LONGEST_NOTE_LABELS = 3 * LABEL_RATE
 _SHARE_TRANSPOSED = 0.6  # to a register drawn evenly from the whole range, since few recorded notes are high
 _TRANSPOSITIONS = (0.5, 10)
@@ -50,7 +50,7 @@ def read_notes(folder: Path) -> list[list[RecordedNote]]:
     if not listed or not all(15 <= hertz <= 6000 for _, hertz in listed):
         raise InputError(f"{table}: must list notes between 15 and 6,000 Hz; {remedy}")
     for path, hertz in listed:
-        audio = read_audio(path, _RECORDING_RATE)
+        audio = read_audio(path, RECORDING_RATE)
         instruments.setdefault(path.parent, []).append(RecordedNote(audio, hertz, _drift(audio, hertz)))
     return list(instruments.values())
 
@@ -59,7 +59,7 @@ def _drift(audio: Singles, hertz: float) -> Floats:
     """Vibrato and sag, model-labelled by `yin`. Its offset is dropped, since it reads a stiff string as sharp."""
     with warnings.catch_warnings(action="ignore", category=PitchgraphWarning):
         limits = {"fmin": hertz / 1.15, "fmax": hertz * 1.15, "hop": 1 / LABEL_RATE}
-        track = pitchgraph.track(audio, _RECORDING_RATE, graph="yin", **limits)
+        track = pitchgraph.track(audio, RECORDING_RATE, graph="yin", **limits)
     sure = track.voiced & (track.confidence > 0.85)
     if sure[: LABEL_RATE // 2].mean() < 0.4:
         return np.ones(len(track))
@@ -83,9 +83,9 @@ def recorded_phrase(
         distance = np.abs(np.log2(pitches * transposition / hertz)) + random.uniform(0, 0.2, len(notes))
         note = notes[int(distance.argmin())]
         speed = hertz / note.hertz
-        audio = note.audio[: int((labels + 1) / LABEL_RATE * speed * _RECORDING_RATE)]
+        audio = note.audio[: int((labels + 1) / LABEL_RATE * speed * RECORDING_RATE)]
         drift = np.interp(np.arange(labels) * speed, np.arange(len(note.drift)), note.drift)
-        return soxr.resample(audio, _RECORDING_RATE * speed, rate, quality="MQ"), hertz * drift
+        return soxr.resample(audio, RECORDING_RATE * speed, rate, quality="MQ"), hertz * drift
 
     return phrase(random, play, centre, limits, rate, length)
 
@@ -96,7 +96,7 @@ def phrase(random: Random, play: Player, centre: float, limits: tuple[float, flo
     audio, f0, voicing = np.zeros(spare * step, np.float32), np.zeros(spare), np.zeros(spare)
     release = round(log_uniform(random, 1, 10) if random.random() < 0.85 else log_uniform(random, 10, 40))
     damping_seconds = log_uniform(random, 0.06, 1) if random.random() < 0.25 else np.inf
-    thump = _thump(random, rate) if random.random() < 0.4 else np.zeros(1, np.float32)
+    knock = thump(random, rate) if random.random() < 0.4 else np.zeros(1, np.float32)
     unevenness_db, onsets = random.uniform(0, 6), []
     for start, labels, hertz in _tune(random, centre, limits, length):
         sound, pitch = play(hertz, labels + release)
@@ -109,7 +109,7 @@ def phrase(random: Random, play: Player, centre: float, limits: tuple[float, flo
         levels = np.sqrt(gaussian_filter1d((sound.reshape(total, step) ** 2).mean(axis=1), 2)) + 1e-12
         loudness = gain(random.normal(0, unevenness_db))
         audio[start * step :][: len(sound)] += sound * (loudness / levels.max())
-        audio[start * step :][: len(thump)] += thump * (loudness * gain(random.normal(0, 3)))
+        audio[start * step :][: len(knock)] += knock * (loudness * gain(random.normal(0, 3)))
 
         first = int(np.argmax(levels >= levels.max() * gain(_SOUNDING_DB)))
         onsets.append(start + first)
@@ -134,7 +134,7 @@ def _tune(random: Random, centre: float, limits: tuple[float, float], length: in
         at += labels + (round(log_uniform(random, 5, 150)) if random.random() < 0.22 else 0)
 
 
-def _thump(random: Random, rate: int) -> Singles:
+def thump(random: Random, rate: int) -> Singles:
     """The knock of a pick or a hammer, and the resonances of the body that it excites, whatever the note."""
     since = np.arange(rate // 2) / rate
     knock = gaussian_filter1d(random.standard_normal(len(since)), log_uniform(random, 0.3, 8))

@@ -65,6 +65,21 @@ class Sampled(_Source):
     instruments: Literal["common", "all"] = "common"
 
 
+class Performed(_Source):
+    type: Literal["performed"]
+    folder: Path | None = None
+    soundfont: Path | None = None
+    minutes: Minutes = 10
+    distorted: Share = 0.2
+    chords: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_set_of_notes(self) -> Self:
+        if (self.folder is None) == (self.soundfont is None):
+            raise ValueError("a performed source needs either a folder or a soundfont")
+        return self
+
+
 class ModelLabelled(_Source):
     type: Literal["model_labelled"]
     folder: Path
@@ -78,7 +93,7 @@ class Labelled(_Source):
     folder: Path
 
 
-Source = Synthetic | Phrases | Resynthesised | Sampled | ModelLabelled | Labelled
+Source = Synthetic | Phrases | Resynthesised | Sampled | Performed | ModelLabelled | Labelled
 
 
 class Accompaniment(_Keys):
@@ -94,7 +109,11 @@ class Noise(_Keys):
     folders: tuple[Path, ...] = ()
     babble: Path | None = None
     rooms: Path | None = None
+    hall: Share = 0
     hum: Share = 0
+    beats: Share = 0
+    percussion: Path | None = None
+    second_part: Share = 0
     miss_weight: float = Field(default=1, ge=1, le=10)
     accompaniment: Accompaniment | None = None
 
@@ -122,6 +141,7 @@ class SalienceModel(_Keys):
 
 class OnsetsModel(_Keys):
     type: Literal["onsets"]
+    architecture: Literal[1, 2] | None = None
     causal: bool = False
     minutes: Minutes = 30
     estimators: tuple[str, ...] = Field(("default",), min_length=1)

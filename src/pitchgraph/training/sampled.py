@@ -12,6 +12,7 @@ import numpy as np
 from pitchgraph.dsp.learned.layers import Singles
 from pitchgraph.errors import InputError
 from pitchgraph.training.clips import LABEL_RATE, Clip, Random, log_uniform, read_audio, unit_power
+from pitchgraph.training.phrases import RECORDING_RATE, RecordedNote
 
 PIECE_SECONDS = 8
 _DRUMS = 9
@@ -29,6 +30,11 @@ _RARER_SOLOISTS = [
     (72, 74, 108), (72, 90, 108), (73, 84, 100), (75, 60, 96), (78, 72, 104), (79, 60, 96), (80, 36, 96), (81, 30, 96),
     (105, 48, 92), (105, 48, 92), (106, 50, 84), (107, 50, 88),
 ]  # fmt: skip
+_EXPRESSIVE_SOLOISTS = [
+    (24, 40, 84), (25, 40, 84), (26, 40, 84), (27, 40, 86), (29, 40, 84), (30, 40, 84), (40, 55, 96), (41, 48, 84),
+    (42, 36, 79), (52, 48, 79), (54, 48, 79), (59, 55, 84), (65, 49, 81), (71, 50, 89), (73, 60, 96), (110, 55, 91),
+]  # fmt: skip
+_NOTES_IN_A_PIECE = 3
 _CHORD_PLAYERS = [0, 0, 0, 1, 2, 4, 5, 8, 11, 16, 18, 21, 24, 24, 25, 25, 26, 27, 28, 29, 30, 45, 46]
 _PADS = [48, 48, 49, 50, 51, 44, 52, 61, 62, 88, 89, 90, 91, 95, 19]
 _SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
@@ -99,6 +105,21 @@ def sampled_solos(random: Random, soundfont: Path, rate: int, pieces: int, rarer
         labels.append((f0, voicing, onsets))
     rendered = zip(score.render(soundfont, rate, pieces), labels, strict=True)
     return [Clip.of(audio, f0, voicing, onsets=onsets) for audio, (f0, voicing, onsets) in rendered]
+
+
+def single_notes(random: Random, soundfont: Path) -> list[list[RecordedNote]]:
+    """For each soloist, held notes from all over its range."""
+    soloists, seconds = _SOLOISTS + _RARER_SOLOISTS + _EXPRESSIVE_SOLOISTS, PIECE_SECONDS / _NOTES_IN_A_PIECE
+    count, score = 3 * _NOTES_IN_A_PIECE, _Score()
+    played = np.array([np.linspace(lowest, highest, count).round() for _, lowest, highest in soloists], int)
+    for index, note in enumerate(played.ravel().tolist()):
+        score.seat(index * seconds, 0, soloists[index // count][0], 100, 0, 0)
+        score.note(index * seconds + 0.002, seconds - 0.1, 0, note, int(random.integers(60, 120)))
+    sounds = score.render(soundfont, RECORDING_RATE, played.size // _NOTES_IN_A_PIECE).reshape(*played.shape, -1)
+    return [
+        [RecordedNote(sound, 440 * 2 ** ((note - 69) / 12), np.ones(1)) for sound, note in zip(*own, strict=True)]
+        for own in zip(sounds, played, strict=True)
+    ]
 
 
 def _write_band(random: Random, score: _Score, origin: float) -> None:

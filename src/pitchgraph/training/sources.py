@@ -12,12 +12,23 @@ import numpy as np
 from pitchgraph.dsp.learned.layers import Singles
 from pitchgraph.errors import GraphError
 from pitchgraph.evaluation.corpora import find_clips
-from pitchgraph.training import articulation, labelling, phrases, sampled, stretching, strings, syllables, synthesis
+from pitchgraph.training import (
+    articulation,
+    labelling,
+    performing,
+    phrases,
+    sampled,
+    stretching,
+    strings,
+    syllables,
+    synthesis,
+)
 from pitchgraph.training.clips import LABEL_RATE, Clip, Random, audio_files, read_audio, unit_power
 from pitchgraph.training.mixing import Material
 from pitchgraph.training.recipe import (
     Labelled,
     ModelLabelled,
+    Performed,
     Phrases,
     Recipe,
     Resynthesised,
@@ -35,6 +46,7 @@ def gather_material(recipe: Recipe, data: Path, rate: int, report: Callable[[str
     report("reading noise")
     recorded, rooms = maker.sounds(noise.folders), maker.sounds([noise.rooms] if noise.rooms else [])
     music = maker.sounds(noise.accompaniment.folders if noise.accompaniment else [])
+    percussion = maker.sounds([noise.percussion] if noise.percussion else [])
     talkers = maker.recordings(noise.babble) if noise.babble else []
     sources = []
     for number, source in enumerate(recipe.sources):
@@ -54,7 +66,7 @@ def gather_material(recipe: Recipe, data: Path, rate: int, report: Callable[[str
 
         crowd = talkers if validating else ours(talkers)
         kept = [(source, ours(clips)) for source, clips in sources if ours(clips)]
-        return Material(kept, recorded, crowd, bands, music, rooms)
+        return Material(kept, recorded, crowd, bands, music, rooms, percussion)
 
     return side(validating=False), side(validating=True)
 
@@ -87,6 +99,7 @@ class _Maker:
     def __init__(self, recipe: Recipe, data: Path, rate: int) -> None:
         self._data, self._rate, self._speaker_pattern = data, rate, recipe.split.speaker
         self.recordings, self._labelled_once = cache(self._recordings), cache(self._model_labelled)
+        self._notes = cache(phrases.read_notes)
 
     def sounds(self, folders: Sequence[Path]) -> list[Singles]:
         paths = [path for folder in folders for path in audio_files(self._data / folder)]
@@ -97,7 +110,7 @@ class _Maker:
             case Synthetic():
                 made = [self._synthetic(source, random) for _ in range(_clip_count(source.minutes))]
             case Phrases():
-                instruments = phrases.read_notes(self._data / source.folder)
+                instruments = self._notes(self._data / source.folder)
                 made = [
                     phrases.recorded_phrase(random, instruments, source.pitch, self._rate, _CLIP_LABELS)
                     for _ in range(_clip_count(source.minutes))
@@ -105,6 +118,15 @@ class _Maker:
             case Sampled():
                 soundfont, rarer = self._data / source.soundfont, source.instruments == "all"
                 made = sampled.sampled_solos(random, soundfont, self._rate, _pieces(source.minutes), rarer)
+            case Performed():
+                if source.soundfont:
+                    instruments = sampled.single_notes(random, self._data / source.soundfont)
+                else:
+                    instruments = self._notes(self._data / str(source.folder))
+                made = [
+                    performing.performance(random, instruments, source, self._rate, _CLIP_LABELS)
+                    for _ in range(_clip_count(source.minutes))
+                ]
             case Resynthesised():
                 return list(self._resynthesised(source, random))
             case ModelLabelled():

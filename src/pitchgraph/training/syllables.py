@@ -20,6 +20,8 @@ _VOWEL_EDGE_DB = 5.5  # A vowel lasts while it is within this of its own peak.
 _EDGE_LABELS = 3  # at each end of a vowel, which keep their pace
 _CONSONANT_LABELS = (10, 34)
 _SHARE_REPEATED = 0.27
+_SHARE_TIED = 0.3  # Two vowels may lie within one note, as in a diphthong,
+_LONGEST_TIE_LABELS = 30  # if the sound between them is voiced and short.
 _SHORTEST_MELISMA_LABELS = 32
 
 
@@ -79,27 +81,33 @@ def _stretched(random: Random, speech: Articulation, source: Floats, notes: list
 
 def _melody(random: Random, vowels: list[tuple[int, int]], voiced: Mask) -> tuple[Floats, list[int]]:
     """An amateur's contour and the starts of its notes. A long vowel may carry several notes."""
-    length, onsets, note = len(voiced), [], 0.0
-    steps, ornaments, scooping = np.zeros(length), np.zeros(length), random.uniform(0.2, 1.5)
+    length, onsets, note = len(voiced), list[int](), 0.0
+    steps, ornaments, scooping = np.zeros(length), np.zeros(length), log_uniform(random, 0.2, 1.7)
     labels, last_end = np.arange(length), 0
     for start, end in vowels:
+        is_legato = bool(onsets) and voiced[last_end:start].all()
+        if is_legato and start - last_end < _LONGEST_TIE_LABELS and random.random() < _SHARE_TIED:
+            last_end = end
+            continue
         onsets.append(start)
-        if random.random() > _SHARE_REPEATED:
-            note = round(0.75 * note + random.normal(0, 3))
+        if random.random() > _SHARE_REPEATED / (1 + is_legato):
+            note = round(0.75 * note + random.choice([-1, 1]) * log_uniform(random, 1, 6))
         # The pitch moves during the consonant, and so often arrives well before the note begins.
-        moves = round(random.uniform(np.clip(last_end - 4, start - 30, start), start + 2))
+        moves = round(random.uniform(np.clip(last_end - 4, start - 24, start), start + 2 + 3 * is_legato))
         steps[max(moves, 0) :], last_end = note + random.normal(0, 0.15), end
         since = labels - start + random.uniform(0, 1) * (start - moves)
         scoop = np.where(since < 0, np.exp(np.minimum(since, 0) / 9), np.exp(-np.abs(since) / random.uniform(5, 22)))
         ornaments += scooping * random.normal(-0.9, 1.0) * scoop
         ornaments += scooping * random.normal(-0.5, 0.9) * np.exp(-np.abs(labels - end - 6) / random.uniform(4, 14))
         at = start + round(log_uniform(random, _SHORTEST_MELISMA_LABELS, 140))
-        while at < end - _SHORTEST_MELISMA_LABELS and random.random() < 0.33:
+        while at < end - _SHORTEST_MELISMA_LABELS and random.random() < 0.4:
             note += int(random.choice([-4, -3, -2, -2, -2, -1, 1, 2, 2, 2, 3, 5]))
             steps[at:] = note + random.normal(0, 0.15)
             onsets.append(at)
             at += round(log_uniform(random, _SHORTEST_MELISMA_LABELS, 140))
-    semitones = gaussian_filter1d(steps, random.uniform(3, 9)) + ornaments
+    semitones = gaussian_filter1d(steps, random.uniform(3, 9))
+    # A voice prepares a step by moving the other way, and overshoots it.
+    semitones += ornaments + random.uniform(0, 0.7) * (semitones - gaussian_filter1d(semitones, random.uniform(8, 16)))
     semitones += vibrato(random, length, log_uniform(random, 0.05, 1.4))
     semitones += random.uniform(0.05, 0.25) * wander(random, length, 40) + 0.07 * wander(random, length, 9)
     return np.clip(log_uniform(random, 100, 520) * 2 ** (semitones / 12), 55, 1500), onsets
