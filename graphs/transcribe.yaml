@@ -22,5 +22,7 @@ nodes:
     grid: $grid
     tempo: $tempo
     table: notes
+    auto_level: true
+    floor_db: -27
   time: {type: musical_time, notes: notes, downbeat: $downbeat, metre: $metre, key: $key}
 result: time

@@ -20,7 +20,7 @@ HEADLINES = {
     ),
     "headline-notes": (
         ["`transcribe`", "SwiftF0"],
-        {column: ("notes-f1", column) for column in ("sung", "chorales", "plucked", "orchestra")},
+        {column: ("notes-f1", column) for column in ("sung", "voice", "chorales", "orchestra", "acoustic", "electric")},
     ),
     "headline-coding": (
         ["harmonic at 1,300", "harmonic at 2,400", "Codec 2 at 2,400", "MDCT at 6,000", "Opus at 6,000"],

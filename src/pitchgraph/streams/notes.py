@@ -35,6 +35,10 @@ class NotesDescription(Description):
     """A time signature such as `6/8`, or `auto`."""
     key: str | None = None
     """A key such as `Bb` or `F#m`, or `auto`."""
+    floor_db: float | None = None
+    """Files and tables leave out the phrases whose level, against that of the whole take, is below this."""
+    auto_level: bool = False
+    """Whether the velocities follow the level of the take, so that files and tables may judge them anew."""
 
     @property
     def finds_beat(self) -> bool:
@@ -80,11 +84,27 @@ class Notes(Table):
 
 @dataclass(frozen=True, eq=False)
 class Onsets(Table):
-    """How strongly the sound suggests that a note begins at each frame, from 0 to 1."""
+    """How strongly the sound suggests that a note begins at each frame, from 0 to 1.
+
+    The other arrays are for a `notes` node, and are 0 unless given. `frequency` is the pitch of the sounding note in
+    Hz, without its vibrato or scoop, and `confidence` is the probability that such a note sounds. `chord` is the
+    probability that several notes sound at once.
+    """
 
     kind: ClassVar[str] = "onsets"
     time: Floats
     strength: Floats
+    frequency: Floats = field(default_factory=lambda: np.zeros(0))
+    confidence: Floats = field(default_factory=lambda: np.zeros(0))
+    chord: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "confidence", "chord") * (len(self.chord) != len(self.time)):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self.time)))
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        return {"time": self.time, "strength": self.strength}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

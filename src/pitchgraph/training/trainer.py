@@ -15,6 +15,7 @@ from pitchgraph.models.weights import Weights, read_weights, write_weights
 from pitchgraph.training.clips import LABEL_RATE, Random
 from pitchgraph.training.learner import Learner
 from pitchgraph.training.mixing import Mixer
+from pitchgraph.training.notes import NoteLearner
 from pitchgraph.training.onsets import OnsetLearner
 from pitchgraph.training.recipe import OnsetsModel, Recipe, RnnModel
 from pitchgraph.training.rnn import RnnLearner
@@ -68,7 +69,8 @@ def _learner(recipe: Recipe, data: Path) -> Learner:
     if isinstance(model, RnnModel):
         learner = RnnLearner(model)
     elif isinstance(model, OnsetsModel):
-        learner = OnsetLearner(model, recipe.seed)
+        number = model.architecture or (initial.integer("architecture", 1, 2) if initial else 1)
+        learner = (OnsetLearner if number == 1 else NoteLearner)(model, recipe.seed)
     else:
         number = model.architecture or (initial.integer("architecture", 1, len(ARCHITECTURES)) if initial else 1)
         learner = SalienceLearner(ARCHITECTURES[number], model.causal, model.out_of_range)

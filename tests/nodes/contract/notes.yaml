@@ -4,7 +4,7 @@ nodes:
   struck: {type: onsets, audio: audio, pitch: first}
   gridded: {type: notes, pitch: first, audio: audio, mode: note, lookahead: 0.4, grid: 1/16, table: notes}
 cases:
-  onsets: [{}, {pitch: first}, {pitch: first, causal: true}, {hop: 0.0007, causal: true}, {hop: 0.3}]
+  onsets: [{}, {pitch: first}, {pitch: first, causal: true}, {pitch: first, guide: first, causal: true}, {hop: 0.0007, causal: true}, {hop: 0.3}]
   notes:
     - {audio: audio, mode: note}
     - {audio: audio, mode: note, lookahead: 0.4, tuning: auto}

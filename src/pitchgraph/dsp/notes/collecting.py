@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pitchgraph.dsp.notes.take import judged
 from pitchgraph.dsp.rhythm.musical_time import MusicalTime
 from pitchgraph.dsp.scales import note_name
 from pitchgraph.streams import StreamInfo
@@ -116,4 +117,4 @@ def whole_notes(frames: Notes) -> NoteTable:
     """The table of a graph's complete result."""
     assert frames.info is not None
     collector = NoteCollector(frames.info)
-    return note_table([note_row(note) for note in [*collector.add(frames), *collector.finish()]])
+    return note_table([note_row(note) for note in [*collector.add(judged(frames, frames.info)), *collector.finish()]])

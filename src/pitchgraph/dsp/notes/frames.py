@@ -1,6 +1,8 @@
 """What the parts of a segmenter have in common: their rules, and frames that know the run they belong to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pitchgraph.dsp.scales import Scale
 
@@ -9,6 +11,8 @@ HYSTERESIS_SEMITONES = 0.2  # A pitch must be this far past the border between t
 Decision = tuple[int, float, int]
 """Note, bend and velocity."""
 REST: Decision = (0, 0.0, 0)
+VelocityOf = Callable[[float], int]
+"""Gives the velocity of a note that starts, from its level in dB."""
 
 
 @dataclass
@@ -48,6 +52,14 @@ class Naming:
     follows_tuning: bool
 
 
+class Heard(NamedTuple):
+    """What the onset network says of a frame. Without `centre`, it gives the onset strength alone."""
+
+    onset: float = 0.0
+    centre: float | None = None
+    confidence: float = 1.0
+
+
 @dataclass(slots=True)
 class Run:
     """A stretch of unbroken pitch, or of rest."""
@@ -64,21 +76,20 @@ class Segment:
     centre: float
     is_struck: bool
     """Whether it begins with an onset. If not, it only continues a note of the same number."""
-    velocity: int = 0
+    level_db: float
     """The greatest of its first frames, as far as they are known."""
 
 
 @dataclass(slots=True)
 class Frame:
     pitch: float | None
-    velocity: int
+    level_db: float
     run: Run
     onset: float = 0.0
-    level_db: float = 0.0
-    below_peak_db: float = 0.0
-    """How much quieter it is than the recent voiced frames."""
     centre: float | None = None
-    """The pitch without its vibrato, once that is known."""
+    """The pitch of the note, without vibrato or scoop, once that is known."""
+    confidence: float = 1.0
+    """The probability that a note is sounding at `centre`."""
     segment: Segment | None = None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pitchgraph.dsp.jit import inner_kernel, kernel
+from pitchgraph.dsp.products import dot
 from pitchgraph.streams import Floats, Indices, Samples, Track
 
 RATE = 16000
@@ -24,7 +25,8 @@ VOICING = LEVEL + 4  # 1 if voiced, -1 if unvoiced, and 0 without a track
 COLUMNS = LEVEL + 5
 
 _WINDOW = 512
-_BIN_HZ = RATE / _WINDOW
+BIN_HZ = RATE / _WINDOW
+BINS = 224  # of the spectrum, up to 7 kHz
 _CAUSAL_AHEAD = 96  # Samples. The live tracker waits longer than these 6 ms, so they add no latency to it.
 _LOWEST_HZ, _HIGHEST_HZ = 20, 7000
 _LOWEST_RESOLVED_HZ = 100.0  # The window cannot tell harmonics apart that lie closer.
@@ -59,8 +61,8 @@ class Measurer:
         self.after = _CAUSAL_AHEAD if causal else _LONGEST_PERIOD + _SINC_TAPS
         self.before = 2 * _LONGEST_PERIOD + 2 * _SINC_TAPS
 
-    def __call__(self, samples: Samples, centres: Indices, track: Track | None) -> Floats:
-        """A row for each centre. Where the track has no guess, its last one is used."""
+    def __call__(self, samples: Samples, centres: Indices, track: Track | None) -> tuple[Floats, Samples]:
+        """The measures and the power spectrum at each centre. Where the track has no guess, its last one is used."""
         windowed = sliding_window_view(samples, _WINDOW)[centres + self._window_ahead - _WINDOW]
         spectra = np.fft.rfft((windowed - windowed.mean(axis=1, keepdims=True)) * self._window, norm="forward")
         power = np.asarray((spectra.real**2 + spectra.imag**2) * _WINDOW**2, np.float32)
@@ -74,14 +76,14 @@ class Measurer:
             _measure_aperiodicity(emphasised, centres - 1, periods, self._causal, self._scratch, measures[1:])
         _measure_spectra(power, periods, _PEAK_DECAY_DB_PER_SECOND * self._hop, measures)
         self._last = measures[-1:]
-        return measures[1:]
+        return measures[1:], power
 
 
 def _band_positions() -> Floats:
     """Where each bin lies among triangular bands on a mel-like scale. The centre of band b is at b + 1."""
     scale = np.log1p(np.array([_LOWEST_HZ, _HIGHEST_HZ]) / 400)
     edges = 400 * np.expm1(np.linspace(scale[0], scale[1], BANDS + 2))
-    return np.asarray(np.interp(np.arange(_WINDOW // 2 + 1) * _BIN_HZ, edges, np.arange(BANDS + 2)))
+    return np.asarray(np.interp(np.arange(_WINDOW // 2 + 1) * BIN_HZ, edges, np.arange(BANDS + 2)))
 
 
 def _fractional_delays() -> Samples:
@@ -116,10 +118,10 @@ def _measure_spectra(power: Samples, periods: Floats, peak_decay_db: float, meas
         row[LEVEL] = _decibels(total)
         row[PEAK] = max(row[LEVEL], measures[frame, PEAK] - peak_decay_db)
 
-        spacing = max(RATE / periods[frame] if periods[frame] else 0.0, _LOWEST_RESOLVED_HZ) / _BIN_HZ
+        spacing = max(RATE / periods[frame] if periods[frame] else 0.0, _LOWEST_RESOLVED_HZ) / BIN_HZ
         for index in range(HARMONICS):
             strongest, last = 0.0, int((index + 2.3) * spacing + 0.5)
-            if last * _BIN_HZ <= _HIGHEST_HZ:
+            if last * BIN_HZ <= _HIGHEST_HZ:
                 for k in range(int((index + 1.7) * spacing + 0.5), last + 1):
                     strongest = max(strongest, spectrum[k])
             row[BANDS + index] = _decibels(strongest)
@@ -151,19 +153,11 @@ def _measure_aperiodicity(
         for n in range(length):
             slope = delayed[n + 2] - delayed[n]
             rows[0, n], rows[1, n], rows[2, n], rows[3, n] = delayed[n + 1], slope, slope * (n / length - 0.5), now[n]
-        power = _dot(now, now, length)
-        if _dot(rows[0], now, length) > 0:
+        power = dot(now, now, length)
+        if dot(rows[0], now, length) > 0:
             _orthogonalise(rows, length)
-            residual = _dot(rows[_PREDICTORS], rows[_PREDICTORS], length)
+            residual = dot(rows[_PREDICTORS], rows[_PREDICTORS], length)
             measures[frame, APERIODICITY] = max(_decibels(residual / power), _PERIODIC_DB)
-
-
-@inner_kernel
-def _dot(first: Samples, second: Samples, length: int) -> float:
-    total = np.float32(0)
-    for n in range(length):
-        total += first[n] * second[n]
-    return float(total)
 
 
 @inner_kernel
@@ -171,9 +165,9 @@ def _orthogonalise(rows: Samples, length: int) -> None:
     """Gram-Schmidt, which leaves in the last row what the others do not predict."""
     for index in range(len(rows) - 1):
         basis = rows[index]
-        power = _dot(basis, basis, length) + 1e-30
+        power = dot(basis, basis, length) + 1e-30
         for later in range(index + 1, len(rows)):
             row = rows[later]
-            gain = np.float32(_dot(basis, row, length) / power)
+            gain = np.float32(dot(basis, row, length) / power)
             for n in range(length):
                 row[n] -= gain * basis[n]

@@ -8,13 +8,24 @@ a change is followed once it is confirmed, and for a file, where it is put where
 import itertools
 from collections import deque
 
-from pitchgraph.dsp.notes.frames import HYSTERESIS_SEMITONES, REST, Decision, Frame, Naming, Rules, Run, Runs
+from pitchgraph.dsp.notes.frames import (
+    HYSTERESIS_SEMITONES,
+    REST,
+    Decision,
+    Frame,
+    Heard,
+    Naming,
+    Rules,
+    Run,
+    Runs,
+    VelocityOf,
+)
 from pitchgraph.dsp.notes.settling import Settling
 
 
 class PhraseCutter:
-    def __init__(self, rules: Rules, naming: Naming) -> None:
-        self._rules, self._naming = rules, naming
+    def __init__(self, rules: Rules, naming: Naming, velocity_of: VelocityOf) -> None:
+        self._rules, self._naming, self._velocity_of = rules, naming, velocity_of
         self._waiting: deque[Frame] = deque()
         self._runs, self._settling = Runs(rules.leap), Settling(rules)
         # What is seen to be too short is left out. What cannot be seen in time is held on instead.
@@ -23,12 +34,12 @@ class PhraseCutter:
         self._snapped = self._age = self._idle = 0
         self._followed = Run()
 
-    def push(self, pitch: float | None, velocity: int, level_db: float, onset: float) -> list[Decision]:
+    def push(self, pitch: float | None, level_db: float, heard: Heard) -> list[Decision]:
         """Add a frame, without a pitch if it is a rest. Returns the decision that is now due, if one is."""
         if pitch is not None:
             pitch += self._naming.transpose
         run = self._runs.add(pitch)
-        self._waiting.append(Frame(pitch, velocity, run))
+        self._waiting.append(Frame(pitch, level_db, run))
         if pitch is not None and self._rules.ahead and run.centre is None:
             self._watch_settling(pitch, run)
         return [self._decide()] if len(self._waiting) > self._rules.ahead else []
@@ -76,7 +87,8 @@ class PhraseCutter:
 
         if not self._velocity or (wanted != self._note and self._age >= rules.shortest):
             coming = itertools.islice(self._waiting, rules.shortest)
-            self._velocity = max([frame.velocity, *(later.velocity for later in coming if later.run is frame.run)])
+            levels = [frame.level_db, *(later.level_db for later in coming if later.run is frame.run)]
+            self._velocity = self._velocity_of(max(levels))
             self._note, self._age = wanted, 0
         elif wanted != self._note and fresh:
             return False

@@ -9,14 +9,24 @@ import itertools
 import math
 from collections import deque
 
-from pitchgraph.dsp.notes.frames import HYSTERESIS_SEMITONES, REST, Decision, Frame, Naming, Rules, Run, Runs, Segment
+from pitchgraph.dsp.notes.frames import (
+    HYSTERESIS_SEMITONES,
+    REST,
+    Decision,
+    Frame,
+    Heard,
+    Naming,
+    Rules,
+    Run,
+    Runs,
+    Segment,
+    VelocityOf,
+)
 from pitchgraph.dsp.notes.least_cost import LeastCostFinder
 from pitchgraph.dsp.notes.trigger import Trigger
 
 SHORTEST_SEARCH_SECONDS = 0.2  # With less look-ahead, a path is decided too soon to be better than the trigger.
 _SHORTEST_SEARCH_FRAMES = 4
-_PEAK_DECAY_DB_PER_SECOND = 10.0  # Slow enough to span a consonant, and quick enough to follow a quiet passage.
-_PEAK_AHEAD_SECONDS = 0.04  # A consonant is quiet compared with the vowel that follows it.
 _LONGEST_LEGATO_SECONDS = 0.01  # Without bends, a note is held only this far into the slide that follows it.
 _LONGEST_SCOOP_SECONDS = 0.2
 _NEAR_SEMITONES = 1.0
@@ -47,13 +57,12 @@ class _Tuning:
 
 
 class Segmenter:
-    def __init__(self, rules: Rules, naming: Naming) -> None:
-        self._rules, self._naming = rules, naming
+    def __init__(self, rules: Rules, naming: Naming, velocity_of: VelocityOf) -> None:
+        self._rules, self._naming, self._velocity_of = rules, naming, velocity_of
         self._finder = LeastCostFinder(rules) if searches(rules.ahead, rules.hop) else Trigger(rules)
-        self._peak_ahead = rules.frames(_PEAK_AHEAD_SECONDS) if searches(rules.ahead, rules.hop) else 0
         self._waiting: deque[Frame] = deque()
         self._runs, self._tuning = Runs(rules.leap), _Tuning()
-        self._peak_db, self._gap = -math.inf, rules.release
+        self._gap = rules.release
 
         self._note, self._bend, self._velocity = REST
         self._segment: Segment | None = None
@@ -65,18 +74,13 @@ class Segmenter:
         self._idle = self._outside = 0
         """How many of the latest frames had no pitch, and how many belonged to no note."""
 
-    def push(self, pitch: float | None, velocity: int, level_db: float, onset: float) -> list[Decision]:
+    def push(self, pitch: float | None, level_db: float, heard: Heard) -> list[Decision]:
         """Add a frame, without a pitch if it is a rest. Returns the decision that is now due, if one is."""
-        rules = self._rules
+        rules, (onset, centre, confidence) = self._rules, heard
         if not rules.has_onsets:
             onset = float(pitch is not None and self._gap >= rules.release)
         self._gap = self._gap + 1 if pitch is None else 0
-        self._waiting.append(frame := Frame(pitch, velocity, self._runs.add(pitch), onset, level_db))
-        self._peak_db -= _PEAK_DECAY_DB_PER_SECOND * rules.hop
-        if pitch is not None:
-            self._peak_db = max(self._peak_db, level_db)
-        earlier = self._waiting[-min(1 + self._peak_ahead, len(self._waiting))]
-        earlier.below_peak_db = self._peak_db - earlier.level_db
+        self._waiting.append(frame := Frame(pitch, level_db, self._runs.add(pitch), onset, centre, confidence))
         self._finder.add(frame)
         return [self._decide()] if len(self._waiting) > rules.ahead else []
 
@@ -106,7 +110,7 @@ class Segmenter:
         if segment is not None and segment is not self._segment:
             if self._repeats(segment):
                 self._note, self._bend, self._velocity = REST
-            elif frame.pitch is not None or frame.below_peak_db < _AUDIBLE_RANGE_DB:
+            elif frame.pitch is not None or frame.level_db > segment.level_db - _AUDIBLE_RANGE_DB:
                 self._start(frame, segment)
             elif self._velocity and self._has_ended(frame):
                 self._note, self._bend, self._velocity = REST
@@ -139,9 +143,11 @@ class Segmenter:
             return
         coming = itertools.islice(self._waiting, self._rules.frames(_LONGEST_SCOOP_SECONDS))
         same_run = [later.pitch for later in (frame, *coming) if later.run is frame.run and later.pitch is not None]
-        leads_there = len(same_run) == 1 or any(abs(pitch - segment.centre) < _NEAR_SEMITONES for pitch in same_run)
+        leads_there = (len(same_run) == 1 and not self._waiting) or any(
+            abs(pitch - segment.centre) < _NEAR_SEMITONES for pitch in same_run
+        )
         self._followed = same_run[0] if leads_there else segment.centre
-        self._velocity = max(frame.velocity, segment.velocity)
+        self._velocity = self._velocity_of(max(frame.level_db, segment.level_db))
         self._note, self._snapped, self._bend = note, note, 0.0
         self._age, self._first_run = 0, frame.run
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pitchgraph.dsp.notes.frames import Rules
 
 FLAT_SEMITONES = 0.35
-_WIDEST_VIBRATO_SEMITONES = 3.5
+WIDEST_VIBRATO_SEMITONES = 3.5
 _TEST_INTERVAL_SECONDS = 0.01
 
 
@@ -48,4 +48,4 @@ def _swings_evenly(pitches: list[float]) -> bool:
     first, second = pitches[: len(pitches) // 2], pitches[len(pitches) // 2 :]
     width = max(pitches) - min(pitches)
     uneven = max(abs(max(first) - max(second)), abs(min(first) - min(second)))
-    return width <= _WIDEST_VIBRATO_SEMITONES and uneven <= width / 8
+    return width <= WIDEST_VIBRATO_SEMITONES and uneven <= width / 8

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pitchgraph.dsp.levels import SILENCE_DB, levels_db
 from pitchgraph.engine.node import Inputs, Port
@@ -52,6 +53,6 @@ def loudness(levels: Floats, params: LevelParameters) -> Floats:
     return np.minimum(np.maximum((levels - params.quiet_db) / (params.loud_db - params.quiet_db), 0), 1)
 
 
-def muted(notes: Notes) -> Notes:
-    nothing = np.zeros(len(notes))
-    return replace(notes, note=nothing, bend=nothing, velocity=nothing)
+def muted(notes: Notes, where: NDArray[np.bool_] | bool = True) -> Notes:
+    note, bend, velocity = (np.where(where, 0.0, column) for column in (notes.note, notes.bend, notes.velocity))
+    return replace(notes, note=note, bend=bend, velocity=velocity)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from pitchgraph.dsp.notes.take import LOUD_DB, QUIET_DB
 from pitchgraph.dsp.scales import KEY_PATTERN, SCALES
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import GraphError
@@ -49,8 +50,8 @@ class MuteParameters(Parameters):
 class LevelParameters(MuteParameters):
     """These also apply to notes that are already cut."""
 
-    quiet_db: float = setting(-60, "The level of velocity 1.", unit="dBFS", ge=-180, le=0)
-    loud_db: float = setting(-12, "The level of velocity 127.", unit="dBFS", ge=-180, le=20)
+    quiet_db: float = setting(QUIET_DB, "The level of velocity 1.", unit="dBFS", ge=-180, le=0)
+    loud_db: float = setting(LOUD_DB, "The level of velocity 127.", unit="dBFS", ge=-180, le=20)
 
     @model_validator(mode="after")
     def _quiet_is_below_loud(self) -> Self:

@@ -44,7 +44,8 @@ class MusicalTimeNode(Node[TimeParameters], InFileTime):
         if not self._notes.closed:
             return {}
         frames = self._notes.take()
-        played = whole_notes(frames._with_info(self._notes.info.but(description=NotesDescription())))
+        as_played = NotesDescription(floor_db=self._description.floor_db, auto_level=self._description.auto_level)
+        played = whole_notes(frames._with_info(self._notes.info.but(description=as_played)))
         time, findings = _found(self._description, played)
         found = time.as_column(frames.time)
         if not np.array_equal(found, frames.found):  # Otherwise a node before this one has said the same.

@@ -26,6 +26,16 @@ class NotesParameters(NoteParameters):
         unit="bpm",
     )
     table: Literal["frames", "notes"] = setting("frames", "Whether a CSV file has a row for each frame or each note.")
+    auto_level: bool = setting(
+        False, "Move `quiet_db` and `loud_db` with the level of the take, unless either is set or `velocity` is."
+    )
+    floor_db: float | None = setting(
+        None,
+        "In files and tables, leave out phrases below this level, where 0 is that of the whole take.",
+        unit="dB",
+        ge=-180,
+        le=0,
+    )
 
 
 class NotesNode(Composite[NotesParameters]):
@@ -50,14 +60,18 @@ class NotesNode(Composite[NotesParameters]):
         # The onsets take their share of the look-ahead only if enough is left to search for the best path.
         left = round(params.lookahead - _ONSET_LOOKAHEAD_SECONDS, 9)
         causal, wires = left < SHORTEST_SEARCH_SECONDS, {"pitch": "pitch", "audio": "audio"}
-        notes = {"type": "notes", **wires, "onsets": "onsets", **dict(params)} | ({} if causal else {"lookahead": left})
+        given = {key: value for key, value in params if key in params.model_fields_set}
+        notes = {"type": "notes", **wires, "onsets": "onsets", **given} | ({} if causal else {"lookahead": left})
         return Expansion({"onsets": {"type": "onsets", **wires, "causal": causal}, MAIN: notes}, {"notes": MAIN})
 
     def prepare(self, inputs: Inputs) -> Infos:
         params = self.params
-        self._cutter = NoteCutter(params, inputs)
+        is_given = params.velocity or {"quiet_db", "loud_db"} & params.model_fields_set
+        auto_level = params.auto_level and "audio" in inputs and not is_given
+        self._cutter = NoteCutter(params, inputs, auto_level=auto_level)
         self.lookahead, grid = self._cutter.lookahead, Fraction(params.grid) if params.grid else None
         description = replace(self._cutter.description, grid=grid, tempo=params.tempo, table=params.table)
+        description = replace(description, floor_db=params.floor_db, auto_level=auto_level)
         return {"notes": inputs["pitch"].info.but(description=description)}
 
     def changed(self, parameter: str) -> None:

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import TypeVar
 
 from pitchgraph.atomic import PendingFile, writing
+from pitchgraph.dsp.notes.take import judged
+from pitchgraph.engine.buffer import Reader
 from pitchgraph.engine.node import Infos, Inputs, Node, Outputs, Port
 from pitchgraph.engine.parameters import Parameters, setting
 from pitchgraph.errors import OutputError, is_closed_pipe
 from pitchgraph.streams import Table, Track
+from pitchgraph.streams.notes import Notes, NotesDescription
 
 
 class FileParameters(Parameters):
@@ -27,6 +30,7 @@ class FileOutput(Node[Params]):
     """
 
     _unfinished = False
+    _holds_notes = _completing = False
     _whole = False
     target: PendingFile
 
@@ -39,6 +43,13 @@ class FileOutput(Node[Params]):
 
     def finish(self) -> None:
         """Write what comes after the data. After a failure in a live run, the inputs are not closed."""
+
+    def take_notes(self, notes: Reader[Notes]) -> Notes:
+        """The new frames. Those that are to be judged against their whole take come all together, at its end."""
+        if NotesDescription.of(notes.info).floor_db is None:
+            return notes.take()
+        self._holds_notes = True
+        return judged(notes.take(), notes.info) if self._completing else Notes.empty()
 
     def start(self) -> None:
         self.target = PendingFile(self.params.path)
@@ -68,7 +79,9 @@ class FileOutput(Node[Params]):
             self.target.discard()
 
     def _complete(self) -> None:
-        self._unfinished = False
+        self._unfinished, self._completing = False, True
+        if self._holds_notes:
+            self._guarded(self.write)
         self._guarded(self.finish)
         self._guarded(self.target.file.flush)
         self._whole = True

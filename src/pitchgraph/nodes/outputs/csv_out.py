@@ -13,13 +13,14 @@ class CsvOut(TableOutput[FileParameters]):
     extensions = (".csv",)
 
     def begin(self) -> None:
-        info = self.rows.info
+        info, self._streams = self.rows.info, self._is_pipe()  # Its reader may be waiting for each note.
         self._collector = NoteCollector(info) if NotesDescription.of(info).table == "notes" else None
         self.target.write(csv_header(NoteTable.empty() if self._collector else self.rows.take(0)))
 
     def write(self) -> None:
         if self._collector:
-            self._write_notes(self._collector.add(self.rows.take()))
+            frames = self.rows.take() if self._streams else self.take_notes(self.rows)
+            self._write_notes(self._collector.add(frames))
         else:
             self.target.write(csv_rows(self.rows.take(), self.rows.info))
 

@@ -3,6 +3,7 @@ from collections import deque
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from mido import MetaMessage, bpm2tempo, tempo2bpm
 from mido.midifiles.meta import encode_variable_int
 
@@ -36,7 +37,8 @@ class MidiFileWriter(FileOutput[MidiFileWriterParameters]):
             notes = replace(notes, tempo=tempo2bpm(bpm2tempo(notes.tempo)))
         self._collector, self._has_grid = NoteCollector(info.but(description=notes)), notes.grid is not None
         self._clock: MidiClock | None = None
-        self._tick = 0
+        self._tick, self._mutes = 0, bytearray()
+        """Whether `mute` was set as each waiting frame came."""
         return {}
 
     def begin(self) -> None:
@@ -49,7 +51,9 @@ class MidiFileWriter(FileOutput[MidiFileWriterParameters]):
         self._encoder.begin(self._add)
 
     def write(self) -> None:
-        notes = muted(self._notes.take()) if self.params.mute else self._notes.take()
+        self._mutes += bytes([self.params.mute]) * (self._notes.end - self._notes.position - len(self._mutes))
+        if len(notes := self.take_notes(self._notes)):
+            notes, self._mutes = muted(notes, np.array(self._mutes, bool)), bytearray()
         if self._has_grid:
             notes = moved_frames(self._collector.add(notes))
         else:

@@ -32,7 +32,7 @@ class MusicXmlWriter(FileOutput[ScoreParameters]):
         return {}
 
     def write(self) -> None:
-        self._keep(self._collector.add(self._notes.take()))
+        self._keep(self._collector.add(self.take_notes(self._notes)))
 
     def finish(self) -> None:
         self._keep(self._collector.finish())

@@ -58,7 +58,7 @@ class PlotOut(FileOutput[PlotParameters]):
         self._matplotlib = require("matplotlib", "plot")
 
     def write(self) -> None:
-        frames = self._frames.take()
+        frames = self.take_notes(self._frames) if self._roll else self._frames.take()
         self._extremes.add(np.where(frames.f0[:, None] > 0, np.column_stack((frames.f0, -frames.f0)), -np.inf))
         if self._roll:
             self._roll.add(frames)

@@ -18,7 +18,7 @@ class TextGridOut(FileOutput[FileParameters]):
         return {}
 
     def write(self) -> None:
-        self._rows += map(note_row, self._collector.add(self._notes.take()))
+        self._rows += map(note_row, self._collector.add(self.take_notes(self._notes)))
 
     def finish(self) -> None:
         self._rows += map(note_row, self._collector.finish())
