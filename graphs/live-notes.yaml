@@ -8,7 +8,7 @@ params: {certainty: 1, bend: false, tuning: 440, fmin: 27, fmax: 4200}
 nodes:
   audio:  {type: audio_in}
   pitch:  {graph: live, audio: audio, fmin: $fmin, fmax: $fmax, hop: 0.005}
-  guide:  {type: salience, audio: audio, fmin: $fmin, fmax: $fmax, causal: true}
+  guide:  {type: salience, audio: audio, fmin: $pitch.fmin, fmax: $pitch.fmax, causal: true}
   onsets: {type: onsets, audio: audio, pitch: pitch, guide: guide, causal: true}
   notes:
     type: notes

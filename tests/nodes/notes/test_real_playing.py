@@ -176,3 +176,8 @@ def test_the_guide_adds_next_to_no_latency():
 def test_live_notes_can_still_be_set_to_look_ahead():
     audio = line([pluck(np.random.default_rng(0), note, 0.3) for note in TUNE], 0.35)
     assert played(audio, "live-notes", **{"onsets.causal": False, "notes.lookahead": 0.4}) == TUNE
+
+
+def test_the_guide_follows_a_range_that_is_set_on_the_track_alone():
+    nodes = pitchgraph.load("live-notes", **{"pitch.fmin": 100, "pitch.fmax": 900}).to_networkx().nodes
+    assert (nodes["guide"]["params"]["fmin"], nodes["guide"]["params"]["fmax"]) == (100, 900)

@@ -1,6 +1,8 @@
 from dataclasses import replace
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import model_serializer
 
 from pitchgraph.dsp.notes.segmentation import SHORTEST_SEARCH_SECONDS
 from pitchgraph.engine.node import MAIN, Composite, Expansion, Infos, Inputs, Outputs, Port
@@ -13,6 +15,7 @@ from pitchgraph.streams import Track
 from pitchgraph.streams.notes import USUAL_TEMPO, Notes, Onsets
 
 _ONSET_LOOKAHEAD_SECONDS = 0.1
+_LEVELS = {"quiet_db", "loud_db"}
 
 
 class NotesParameters(NoteParameters):
@@ -36,6 +39,12 @@ class NotesParameters(NoteParameters):
         ge=-180,
         le=0,
     )
+
+    @model_serializer(mode="wrap")
+    def _without_unset_levels(self, serialise: Any) -> Any:
+        """A batch writes its graph with every parameter, and a level that is stated would turn `auto_level` off."""
+        unset = _LEVELS - self.model_fields_set if self.auto_level else set()
+        return {key: value for key, value in serialise(self).items() if key not in unset}
 
 
 class NotesNode(Composite[NotesParameters]):
@@ -66,7 +75,7 @@ class NotesNode(Composite[NotesParameters]):
 
     def prepare(self, inputs: Inputs) -> Infos:
         params = self.params
-        is_given = params.velocity or {"quiet_db", "loud_db"} & params.model_fields_set
+        is_given = params.velocity or _LEVELS & params.model_fields_set
         auto_level = params.auto_level and "audio" in inputs and not is_given
         self._cutter = NoteCutter(params, inputs, auto_level=auto_level)
         self.lookahead, grid = self._cutter.lookahead, Fraction(params.grid) if params.grid else None
