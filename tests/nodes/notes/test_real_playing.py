@@ -101,6 +101,19 @@ def test_distortion_and_the_thump_of_a_body_add_no_note(graph, seed):
     assert played(0.2 * np.tanh(25 * line([pluck(rng, note, 0.35) for note in TUNE], 0.4)), graph) == TUNE
 
 
+@graphs
+@pytest.mark.parametrize("decay", [0.002, 0.005, 0.02])
+def test_a_sound_that_dies_into_digital_silence_ends_cleanly(graph, decay):
+    time = clock(100 * decay)
+    ping = (
+        0.1
+        * (np.sin(2 * np.pi * 1000 * time) + np.random.default_rng(0).normal(size=len(time)))
+        * np.exp(-time / decay)
+    )
+    audio = np.r_[line([held(np.random.default_rng(0), 45, 0.3)], 0), ping, ping]
+    assert pitchgraph.transcribe(audio, RATE, graph=graph).note[0] == 45
+
+
 def accented(peak_db):
     rng, levels = np.random.default_rng(0), np.array([-6, -12, 0, -9, -3, -15, 0, -6])
     audio = line([held(rng, n, 0.3) * 10 ** (db / 20) for n, db in zip(TUNE, levels, strict=True)], 0.35)

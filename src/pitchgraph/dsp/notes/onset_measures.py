@@ -34,6 +34,7 @@ _LONGEST_PERIOD = RATE // 25
 _SHORTEST_COMPARISON = 200  # Samples that are compared with those one period earlier.
 _SINC_TAPS, _SINC_PHASES = 8, 64
 _PREDICTORS = 3
+_LEAST_POWER = 1e-24  # The squares of a fainter sound vanish in single precision.
 SILENCE_DB = -140.0
 _PEAK_DECAY_DB_PER_SECOND = 10.0
 _PERIODIC_DB = -40.0  # Aperiodicity below this varies by chance.
@@ -154,7 +155,7 @@ def _measure_aperiodicity(
             slope = delayed[n + 2] - delayed[n]
             rows[0, n], rows[1, n], rows[2, n], rows[3, n] = delayed[n + 1], slope, slope * (n / length - 0.5), now[n]
         power = dot(now, now, length)
-        if dot(rows[0], now, length) > 0:
+        if power > _LEAST_POWER and dot(rows[0], now, length) > 0:
             _orthogonalise(rows, length)
             residual = dot(rows[_PREDICTORS], rows[_PREDICTORS], length)
             measures[frame, APERIODICITY] = max(_decibels(residual / power), _PERIODIC_DB)

@@ -12,16 +12,16 @@ from collections import deque
 from pitchgraph.dsp.notes.frames import HYSTERESIS_SEMITONES, Frame, Rules, Segment
 from pitchgraph.dsp.notes.settling import FLAT_SEMITONES, Settling
 
-_ARMING_STRENGTH = 0.2  # An onset this strong arms the trigger fully,
+_ARMING_STRENGTH = 0.1  # An onset this strong arms the trigger fully,
 _REPEAT_STRENGTH = 0.7  # and one this strong plays the same note again.
 _ARMED_SECONDS = 0.14  # The time constant with which an onset is forgotten.
 _PULSE_END_SHARE = 0.6  # An onset is over once its strength has fallen to this share of its peak.
 
-_EVEN_ODDS_WAIT_SECONDS = 0.053  # The wait is this time, divided by the odds that the note is right.
+_EVEN_ODDS_WAIT_SECONDS = 0.049  # The wait is this time, divided by the odds that the note is right.
 _REPEAT_WAIT_SECONDS = 0.035  # This is added, since a tracker holds the old pitch until it has heard the new one.
 _FALL_SEMITONES = 3.5  # A fall this wide may be the subharmonic of a pluck's thump or of two notes,
 _FALL_WAIT_SECONDS = 0.04  # which both trackers can agree on for this long.
-_MISNAMED_SEMITONES = 0.95  # A note whose pitch drifts this far from its name is played anew.
+_MISNAMED_SEMITONES = 1.1  # A note whose pitch drifts this far from its name is played anew.
 _OTHER_NOTE_SEMITONES = 2.5  # The network's guess at one note moves less than this.
 _CENTRE_MEMORY_SECONDS = 0.04
 _TRACK_CONFIDENCE = 0.7  # It stands in for the network's, where only a track is known.
