@@ -39,7 +39,8 @@ INPUTS = FRAME_INPUTS + len(_FLUX_EDGES) - 1 + 2 * _CANDIDATE_INPUTS + 9
 
 def guide_frames(first: int, stop: int, hop: float, guide_hop: float) -> Indices:
     """The frame of the guide that is read with each of these frames. It is negative before the guide has begun."""
-    return np.asarray(np.floor((np.arange(first, stop) * hop - GUIDE_LAG_SECONDS) / guide_hop + 1e-6), np.int64)
+    frames = [math.floor((frame * hop - GUIDE_LAG_SECONDS) / guide_hop + 1e-6) for frame in range(first, stop)]
+    return np.array(frames, np.int64)
 
 
 class _Lags(NamedTuple):
@@ -55,7 +56,7 @@ class Evidence:
         """The last input is the sum of the fixed cues, `cues_delay` frames late, which is at most `delay`."""
 
         def frames(lags_ms: tuple[int, ...]) -> Indices:
-            return np.maximum(np.rint(np.array(lags_ms) / 1000 / hop), 1).astype(np.int64)
+            return np.asarray(np.maximum(np.rint(np.array(lags_ms) / 1000 / hop), 1), np.int64)
 
         self._lags = _Lags(frames(_STEP_LAGS_MS), frames(_COMB_LAGS_MS), frames(_FLUX_LAGS_MS))
         self._history, self._slow_decay_db = int(self._lags.steps[-1]), _SLOW_PEAK_DECAY_DB_PER_SECOND * hop
