@@ -167,7 +167,8 @@ def test_a_virtual_port_and_the_loss_of_its_server(jack, monitor, voice, tmp_pat
 
 
 def test_each_late_receiver_is_set_up_and_the_synth_is_put_back(jack, monitor, voice, tmp_path):
-    settings = [f"--set=midi.{setting}" for setting in ("mpe=true", "mpe_channels=2", "program=74", "controller=74")]
+    settings = ("mpe=true", "mpe_channels=2", "program=74", "controller=74", "bend_range=24")
+    settings = [f"--set=midi.{setting}" for setting in settings]
     outputs = ["--midi", "virtual", "-o", tmp_path / "take.mid"]
     run = jack.start(*PITCHGRAPH, "run", "live", voice, "--realtime", *outputs, *settings)
     port = jack.wait_for("pitchgraph:out", run)
@@ -178,14 +179,14 @@ def test_each_late_receiver_is_set_up_and_the_synth_is_put_back(jack, monitor, v
         before = messages[: [message.type for message in messages].index("note_on")]
         assert [message.bytes() for message in before[:3]] == [[0xB0, 101, 0], [0xB0, 100, 6], [0xB0, 6, 2]]
         assert {message.program for message in before if message.type == "program_change"} == {73}
-        assert Synth((0, message) for message in before).ranges == {1: 48, 2: 48}
+        assert Synth((0, message) for message in before).ranges == {1: 24, 2: 24}
     run.terminate()
-    until(lambda: monitor().ranges == {1: 2, 2: 2})
+    until(lambda: monitor().ranges == {1: 48, 2: 48})  # This is the default of an MPE zone.
     monitor().assert_at_rest()
     last = {(m.channel, m.control): m.value for _, m in monitor().events if m.type == "control_change"}
     assert (last[1, 74], last[2, 74], last[0, 123]) == (64, 64, 0)
     run.wait(PATIENCE)
-    assert Synth.from_file(tmp_path / "take.mid").ranges == {1: 48, 2: 48}
+    assert Synth.from_file(tmp_path / "take.mid").ranges == {1: 24, 2: 24}
 
 
 def test_a_receiver_that_goes_away_is_reported_and_reconnected(jack, monitor, voice, tmp_path):
