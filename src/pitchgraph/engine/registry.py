@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,9 +63,17 @@ def is_built_in(name: str) -> bool:
     return name in _built_in()
 
 
-def outputs_first(likely: str) -> list[str]:
-    """All types, in the order in which a search for an output imports the fewest. Ours come before those of others."""
-    return sorted(type_names(), key=lambda name: (not is_built_in(name), name != likely, not name.endswith("_out")))
+def outputs_first(likely: str) -> Iterator[str]:
+    """All types, in the order in which a search for an output imports the fewest.
+
+    Ours come first, so the installed packages are searched for entry points only if none of ours will do.
+    """
+
+    def rank(name: str) -> tuple[bool, bool]:
+        return name != likely, not name.endswith("_out")
+
+    yield from sorted(_built_in(), key=rank)
+    yield from sorted((name for name in type_names() if not is_built_in(name)), key=rank)
 
 
 def is_type(name: str) -> bool:

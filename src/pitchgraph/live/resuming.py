@@ -83,8 +83,9 @@ def _append(buffer: Buffer[Any], chunk: Any) -> None:
 
 
 class ResumingRun:
+    """The plan is a `Scheduler`'s, so its faults have been reported and it has no branch that would not run."""
+
     def __init__(self, plan: Plan, rate: int, label: str) -> None:
-        plan = Scheduler(plan, rate, label).plan
         outputs = [step for step in wired_steps(plan) if step.is_output]
         taps = {step.name: replace(step, type=_Tap) for step in outputs}
         self._rate, self._label = rate, label

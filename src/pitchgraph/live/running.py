@@ -67,14 +67,15 @@ def listen(
     except PitchgraphError:
         _latency(Scheduler(plan, NOMINAL_RATE))  # a wrong graph is reported first, since no device would mend it
         raise
-    latency = _latency(Scheduler(plan, found.rate))
+    checked = Scheduler(plan, found.rate)
+    latency = _latency(checked)
     warm_up(plan, found.rate)
     with (
         contextlib.closing(Recorder(found, plan.highest_channel, block_size)) as recorder,
         recording(record, recorder.rate, recorder.channels) as take,
         _responsive(),
     ):
-        run, expected = ResumingRun(plan, recorder.rate, recorder.label), 0
+        run, expected = ResumingRun(checked.plan, recorder.rate, recorder.label), 0
         try:
             run.start()
             recorder.start()
